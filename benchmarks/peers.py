@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import lpccmat as lm
-from lpccmat.highs import load
+from lpccmat.lp.highs import load
 
 
 def pyomo_matrix(problem: lm.Problem, partition: list[list[int]]) -> sparse.csr_array:

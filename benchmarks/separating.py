@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lpccmat import threads
 from lpccmat.cuts.bqp import violated_cycles
+from lpccmat.support import threads
 
 from .measure import scaled, seconds, unit
 from .peers import four_loop_bqp

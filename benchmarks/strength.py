@@ -8,15 +8,15 @@ import sys
 from statistics import fmean
 
 import lpccmat as lm
+from lpccmat.bounding.engines.rounds import STALL, Rounds
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.cuts.bqp import BqpFamily
-from lpccmat.engines.rounds import STALL, Rounds
-from lpccmat.engines.tracker import Tracker
 from lpccmat.results import Step
 from lpccmat.study.instances import parsed_size
 from lpccmat.study.peers import scip_model
 from lpccmat.study.running import PAPER_INSTANCES
 from lpccmat.study.summary import paper_figures
-from lpccmat.threads import Clock, OutOfTime
+from lpccmat.support.threads import Clock, OutOfTime
 
 from .measure import PUBLIC, peak_resident_bytes, scaled, warm_up
 

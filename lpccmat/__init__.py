@@ -7,14 +7,14 @@ from lpccmat.errors import LpccError, LpccWarning
 
 if TYPE_CHECKING:
     from lpccmat.bounding import bound
+    from lpccmat.bounding.compiling import compile
+    from lpccmat.bounding.strengthening import strengthen
     from lpccmat.compiler.relaxation import Relaxation
-    from lpccmat.compiling import compile
     from lpccmat.cuts.pool import Cuts
-    from lpccmat.exact import solve
     from lpccmat.formats import read
     from lpccmat.problem import Problem
     from lpccmat.results import BoundResult, Interrupted, Solution, Status
-    from lpccmat.strengthening import strengthen
+    from lpccmat.solving import solve
     from lpccmat.study.instances import generate
 
 __version__ = "0.1.0"
@@ -46,11 +46,11 @@ _HOMES = {
     "Solution": "results",
     "Status": "results",
     "bound": "bounding",
-    "compile": "compiling",
+    "compile": "bounding.compiling",
     "generate": "study.instances",
     "read": "formats",
-    "solve": "exact",
-    "strengthen": "strengthening",
+    "solve": "solving",
+    "strengthen": "bounding.strengthening",
 }
 
 

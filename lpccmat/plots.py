@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from lpccmat.arrays import entry_rows
 from lpccmat.compiler.disjunctions import Partition, cover_disjunctions
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError
-from lpccmat.extras import require
-from lpccmat.files import FilePath, as_path, check_folder, replacing
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult
 from lpccmat.study.summary import METHODS, Summary
 from lpccmat.study.tables import HEADINGS, TITLES
-from lpccmat.threads import Clock
+from lpccmat.support.arrays import entry_rows
+from lpccmat.support.extras import require
+from lpccmat.support.files import FilePath, as_path, check_folder, replacing
+from lpccmat.support.threads import Clock
 
 PIXELS = 500
 MAX_NODES = 2000

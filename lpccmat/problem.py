@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lpccmat.arrays import Bools, Floats, Ints, Matrix, canonical, interval, matrix, pattern, vector
-from lpccmat.conflicts import conflict_pairs
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.files import FilePath
-from lpccmat.linear import LinearProgram, Sense
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, interval, matrix, pattern, vector
+from lpccmat.support.conflicts import conflict_pairs
+from lpccmat.support.files import FilePath
+from lpccmat.support.linear import LinearProgram, Sense
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from lpccmat.arrays import Floats
-from lpccmat.compiler.relaxation import Relaxation
+from lpccmat.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from lpccmat.compiler.relaxation import Relaxation
 
 
 class Status(StrEnum):
@@ -55,7 +57,7 @@ class BoundResult:
     certified: bool
     x: Floats | None = field(repr=False)
     history: tuple[Step, ...] = field(repr=False)
-    relaxation: Relaxation = field(repr=False)
+    relaxation: "Relaxation" = field(repr=False)
     method: str
     engine: str
     time: float

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import lpccmat as lm
-from lpccmat.compiler.kronecker import Rows
 from lpccmat.cuts.bqp import BqpFamily
-from lpccmat.engines.certificate import dual_bound
+from lpccmat.lp.certificate import dual_bound
+from lpccmat.support.linear import Rows
 from tests.cases import FIGURE_1, VALUES
 from tests.oracles import (
     INF,

@@ -9,7 +9,7 @@ import pytest
 
 from lpccmat.cli import main
 from lpccmat.cuts.families import FAMILIES
-from lpccmat.options import CUTS
+from lpccmat.support.options import CUTS
 from tests.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

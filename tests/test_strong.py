@@ -4,15 +4,15 @@ import pytest
 from scipy import sparse
 
 import lpccmat as lm
-from lpccmat import threads
-from lpccmat.box import implied_box
+from lpccmat.bounding.methods import strong
 from lpccmat.cuts.products import CliqueProducts
-from lpccmat.engines import pdhg
-from lpccmat.engines.tightening import tightened
-from lpccmat.linear import LinearProgram
-from lpccmat.methods import strong
-from lpccmat.tableau import Tableau
-from lpccmat.threads import Clock
+from lpccmat.lp import pdhg
+from lpccmat.lp.tableau import Tableau
+from lpccmat.presolve.propagation import implied_box
+from lpccmat.presolve.tightening import tightened
+from lpccmat.support import threads
+from lpccmat.support.linear import LinearProgram
+from lpccmat.support.threads import Clock
 from tests.oracles import (
     INF,
     enumerated_optimum,

@@ -6,17 +6,18 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from lpccmat import bounding, compiling, exact, plots, strengthening
+from lpccmat import bounding, plots, solving
+from lpccmat.bounding import compiling, strengthening
 from lpccmat.cli.output import ProgressLine, outward, print_json, print_table, printable
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of
 from lpccmat.errors import LpccError
 from lpccmat.formats import check_output, read_problem
-from lpccmat.linear import LinearProgram
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult, Interrupted, Status, Step
-from lpccmat.threads import Clock
+from lpccmat.support.linear import LinearProgram
+from lpccmat.support.threads import Clock
 
 Result = TypeVar("Result")
 
@@ -72,7 +73,7 @@ def compile(arguments: Namespace) -> None:
 def solve(arguments: Namespace) -> None:
     problem = _read(arguments)
     with ProgressLine("solving"):
-        solution = _or_best_so_far(lambda: exact.solve(problem, arguments.time_limit, strategy=arguments.strategy))
+        solution = _or_best_so_far(lambda: solving.solve(problem, arguments.time_limit, strategy=arguments.strategy))
     if arguments.json:
         print_json(vars(solution) | {"sense": problem.sense, "column_names": problem.column_names})
         return

@@ -4,7 +4,8 @@ import argparse
 import json
 from typing import Any
 
-from lpccmat import __version__, options
+from lpccmat import __version__
+from lpccmat.support import options
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -9,9 +9,9 @@ from lpccmat import plots
 from lpccmat.cli.output import ProgressLine, print_table, printable
 from lpccmat.errors import LpccError
 from lpccmat.formats import check_output
-from lpccmat.options import STUDY_TIME_LIMIT
 from lpccmat.study import draw, run_study
 from lpccmat.study.executors import dask_cluster, local_processes
+from lpccmat.support.options import STUDY_TIME_LIMIT
 
 QUICK_TIME_LIMIT = 2.0
 

@@ -6,14 +6,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lpccmat.arrays import Ints, Matrix, canonical, pattern, row_entries
-from lpccmat.conflicts import Variables
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.highs import Outcome, Solver
-from lpccmat.linear import LinearProgram
-from lpccmat.options import PARTITIONS
+from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.problem import Problem
-from lpccmat.threads import Clock, OutOfTime
+from lpccmat.support.arrays import Ints, Matrix, canonical, pattern, row_entries
+from lpccmat.support.conflicts import Variables
+from lpccmat.support.linear import LinearProgram
+from lpccmat.support.options import PARTITIONS
+from lpccmat.support.threads import Clock, OutOfTime
 
 Partition: TypeAlias = str | Iterable[Iterable[int | str]]
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lpccmat.arrays import Bools, Floats, Ints, Matrix, canonical, pattern
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, pattern
 
 
 @dataclass(frozen=True, eq=False)

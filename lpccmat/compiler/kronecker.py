@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpccmat.arrays import Bools, Floats, Ints, Matrix
 from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.lifting import Lifting
-from lpccmat.jit import kernel
-from lpccmat.threads import Clock, in_chunks
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix
+from lpccmat.support.kernels import kernel
+from lpccmat.support.linear import Rows
+from lpccmat.support.threads import Clock, in_chunks
 
 CHUNK_WORK = 500_000
 """About how many entries of right factors one thread takes at a time."""
@@ -37,15 +38,6 @@ class Products:
             return self.pairs[0].astype(np.int32, copy=False), self.pairs[1].astype(np.int32, copy=False)
         left, right = (np.arange(len(side), dtype=np.int32) for side in (self.left, self.right))
         return np.repeat(left, right.size), np.tile(right, left.size)
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """``lower <= A @ x <= upper``."""
-
-    A: Matrix
-    lower: Floats
-    upper: Floats
 
 
 def assemble(lifting: Lifting, blocks: Sequence[Products], *, prune: bool = True) -> tuple[Rows, list[Products]]:

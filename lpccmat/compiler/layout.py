@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpccmat.arrays import Floats, vector
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.lifting import Column, Lifting, Point
 from lpccmat.errors import LpccError
+from lpccmat.support.arrays import Floats, vector
 
 
 class Row(NamedTuple):

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpccmat.arrays import Floats, Ints, entry_rows, vector
 from lpccmat.compiler.disjunctions import Disjunctions
-from lpccmat.conflicts import Variables
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import Floats, Ints, entry_rows, vector
+from lpccmat.support.conflicts import Variables
 
 ZERO, ONE = -1, -2
 """What `Lifting.position` holds for the entries of Y that are constants."""

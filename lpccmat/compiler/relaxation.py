@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import canonical
 from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import no_disjunctions
-from lpccmat.compiler.kronecker import Products, Rows, assemble
+from lpccmat.compiler.kronecker import Products, assemble
 from lpccmat.compiler.layout import Layout, Numbered
 from lpccmat.compiler.lifting import Lifting
-from lpccmat.files import FilePath
-from lpccmat.highs import load
-from lpccmat.linear import LinearProgram
+from lpccmat.lp.highs import load
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import canonical
+from lpccmat.support.files import FilePath
+from lpccmat.support.linear import LinearProgram, Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)

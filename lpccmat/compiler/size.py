@@ -8,7 +8,7 @@ import numpy as np
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.errors import LpccError, TooLargeError
-from lpccmat.highs import MAX_INDEX
+from lpccmat.lp.highs import MAX_INDEX
 
 
 class Size(NamedTuple):

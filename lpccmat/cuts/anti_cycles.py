@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lpccmat.arrays import Floats
 from lpccmat.cuts.graph import Graph, ranked
 from lpccmat.cuts.holes import heavy_holes, listed_holes
 from lpccmat.cuts.pool import VIOLATION
 from lpccmat.cuts.stable import Lists, Shape
+from lpccmat.support.arrays import Floats
 
 STEPS = 300_000
 """The search's budget for each weighting."""

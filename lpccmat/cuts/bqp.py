@@ -14,15 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.arrays import EPS, Floats, Ints, canonical, scale_rows
 from lpccmat.compiler.factors import Factors, affine, units
-from lpccmat.compiler.kronecker import Products, Rows, assemble
+from lpccmat.compiler.kronecker import Products, assemble
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.size import Size
 from lpccmat.cuts.graph import reciprocal
 from lpccmat.cuts.pool import VIOLATION, Cuts
-from lpccmat.jit import kernel
-from lpccmat.threads import Clock, in_chunks
+from lpccmat.support.arrays import EPS, Floats, Ints, canonical, scale_rows
+from lpccmat.support.kernels import kernel
+from lpccmat.support.linear import Rows
+from lpccmat.support.threads import Clock, in_chunks
 
 CHUNK_WORK = 20_000_000
 """About how many entries one thread looks at between two glances at the clock."""

@@ -8,11 +8,11 @@ from itertools import islice
 
 import numpy as np
 
-from lpccmat.arrays import Floats, Ints
 from lpccmat.cuts.graph import Bits, Graph, adjacent, ranked, support
 from lpccmat.cuts.pool import VIOLATION
 from lpccmat.cuts.stable import Lists, NodeSets, Shape, node_sets
-from lpccmat.jit import kernel
+from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.kernels import kernel
 
 BRANCHES = 200
 """The search's budget for each start node."""

@@ -7,16 +7,17 @@ for each side. The two merge into a cut that holds on both, with a right-hand si
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import EPS, Bools, Floats, Matrix
-from lpccmat.box import implied_box, least_sum, least_terms
 from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import Disjunctions
 from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.lifting import Point
 from lpccmat.cuts.membership import Membership
 from lpccmat.cuts.pool import Cuts
+from lpccmat.lp.rounding import least_sum, least_terms
+from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.threads import Clock, in_chunks
+from lpccmat.support.arrays import EPS, Bools, Floats, Matrix
+from lpccmat.support.threads import Clock, in_chunks
 
 ZERO = 1e-10
 """Values and distances below this count as zero."""

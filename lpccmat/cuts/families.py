@@ -12,7 +12,7 @@ from lpccmat.cuts.cliques import CLIQUE
 from lpccmat.cuts.odd_cycles import ODD_CYCLE
 from lpccmat.cuts.stable import LiftedFamily
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.threads import Clock
+from lpccmat.support.threads import Clock
 
 Family: TypeAlias = LiftedFamily | CliqueQFamily | BqpFamily
 

@@ -7,12 +7,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lpccmat.arrays import Floats, Ints, Matrix, canonical, entry_rows, pattern
 from lpccmat.compiler.factors import Factors, affine
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.errors import LpccError, TooLargeError
-from lpccmat.jit import kernel
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import Floats, Ints, Matrix, canonical, entry_rows, pattern
+from lpccmat.support.kernels import kernel
 
 Bits: TypeAlias = NDArray[np.uint8]
 

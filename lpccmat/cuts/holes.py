@@ -5,10 +5,10 @@ Their number can be exponential, so the search takes the shortest first and stop
 
 import numpy as np
 
-from lpccmat.arrays import Floats, Ints
 from lpccmat.cuts.graph import Bits, Graph, adjacent, ranked, support
 from lpccmat.cuts.stable import Lists, NodeSets, node_sets
-from lpccmat.jit import kernel
+from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.kernels import kernel
 
 LISTED = 5_000
 LISTING_STEPS = 100_000_000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lpccmat.arrays import reduce_rows
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.cuts.pool import Cuts, product_cuts
+from lpccmat.support.arrays import reduce_rows
 
 
 class ListedProducts:

@@ -8,13 +8,13 @@ costs differ between disjunctions.
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import Bools, Floats, canonical
 from lpccmat.compiler.factors import Factors, units
-from lpccmat.highs import PRIMAL_SIMPLEX, Outcome, Solver
-from lpccmat.linear import LinearProgram
+from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
+from lpccmat.lp.tableau import Tableau
 from lpccmat.problem import Problem
-from lpccmat.tableau import Tableau
-from lpccmat.threads import Clock
+from lpccmat.support.arrays import Bools, Floats, canonical
+from lpccmat.support.linear import LinearProgram
+from lpccmat.support.threads import Clock
 
 DENSE_ENTRIES = 400_000
 """Up to this size, a dense tableau is faster than HiGHS."""

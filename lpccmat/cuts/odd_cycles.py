@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lpccmat.arrays import Bools, Floats, Ints
 from lpccmat.cuts.graph import Bits, Graph, adjacent, ranked, support
 from lpccmat.cuts.holes import listed_holes
 from lpccmat.cuts.pool import VIOLATION
 from lpccmat.cuts.stable import Lists, Shape
-from lpccmat.jit import kernel
+from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.kernels import kernel
 
 
 def _search(graph: Graph) -> Callable[[Floats, Floats, int], Lists]:

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lpccmat.arrays import EPS, Bools, Floats, Matrix, canonical, interval, matrix, reduce_rows, scale_rows
-from lpccmat.compiler.kronecker import Products, Rows, assemble
+from lpccmat.compiler.kronecker import Products, assemble
 from lpccmat.compiler.layout import Numbered
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError
-from lpccmat.threads import Clock
+from lpccmat.support.arrays import EPS, Bools, Floats, Matrix, canonical, interval, matrix, reduce_rows, scale_rows
+from lpccmat.support.linear import Rows
+from lpccmat.support.threads import Clock
 
 VIOLATION = 1e-6
 """How far a point must be past an inequality, scaled to entries of about 1, for a family to report it."""

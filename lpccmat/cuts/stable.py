@@ -10,14 +10,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lpccmat.arrays import Floats, Ints
 from lpccmat.compiler import factors
 from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.cuts.graph import Graph, variable_graph
 from lpccmat.cuts.pool import Cuts, product_cuts
-from lpccmat.threads import Clock, in_chunks, run_all
+from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.threads import Clock, in_chunks, run_all
 
 CHUNK_WORK = 200_000
 """About how many edges one thread looks at between two glances at the clock."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError, LpccWarning
-from lpccmat.files import FilePath, as_path, check_folder, replacing
 from lpccmat.formats.export import Export, plain_names
 from lpccmat.formats.lp_reader import read_lp
 from lpccmat.formats.lp_writer import lp_text
@@ -19,8 +18,9 @@ from lpccmat.formats.mps_reader import read_mps
 from lpccmat.formats.mps_writer import mps_text
 from lpccmat.formats.npz import read_npz, write_npz
 from lpccmat.formats.source import Source, decoded, quoted, unpacked
-from lpccmat.options import MAX_BYTES, MAX_CONFLICTS
 from lpccmat.problem import Problem
+from lpccmat.support.files import FilePath, as_path, check_folder, replacing
+from lpccmat.support.options import MAX_BYTES, MAX_CONFLICTS
 
 ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz", ".npz")
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import INFINITY, Floats, Ints, Matrix
 from lpccmat.errors import TooLargeError
 from lpccmat.formats.source import Source, quoted
-from lpccmat.linear import Sense
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import INFINITY, Floats, Ints, Matrix
+from lpccmat.support.linear import Sense
 
 OBJECTIVE = -1
 """The row number of the objective's entries."""

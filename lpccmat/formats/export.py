@@ -10,10 +10,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from lpccmat.arrays import Bools, Floats, Ints
 from lpccmat.formats.lp_reader import CONSTANT, KEYWORDS
 from lpccmat.formats.mps_lines import SECTIONS
-from lpccmat.linear import LinearProgram
+from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.linear import LinearProgram
 
 Texts: TypeAlias = NDArray[np.object_]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import Bools, Floats
 from lpccmat.formats.export import Export, Texts, joined, texts
+from lpccmat.support.arrays import Bools, Floats
 
 MARKERS = ("    MARKER    'MARKER'                 'INTEND'\n", "    MARKER    'MARKER'                 'INTORG'\n")
 

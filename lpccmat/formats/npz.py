@@ -11,7 +11,6 @@ from typing import IO, Any
 
 import numpy as np
 
-from lpccmat.arrays import Matrix, matrix
 from lpccmat.compiler.disjunctions import Disjunctions
 from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.kronecker import Products
@@ -19,8 +18,9 @@ from lpccmat.compiler.layout import Layout, Numbered
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError, TooLargeError
-from lpccmat.linear import LinearProgram
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import Matrix, matrix
+from lpccmat.support.linear import LinearProgram
 
 VERSION = 1
 VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")

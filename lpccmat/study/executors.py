@@ -9,9 +9,9 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 
-from lpccmat import threads
 from lpccmat.errors import LpccError
-from lpccmat.extras import require
+from lpccmat.support import threads
+from lpccmat.support.extras import require
 
 
 @contextmanager

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from lpccmat.arrays import Ints
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.exact import solve
-from lpccmat.options import FAMILY_SIZES, MAX_CONFLICTS
 from lpccmat.problem import Problem
 from lpccmat.results import Status
+from lpccmat.solving import solve
+from lpccmat.support.arrays import Ints
+from lpccmat.support.options import FAMILY_SIZES, MAX_CONFLICTS
 
 MAX_DRAWS = 5000
 

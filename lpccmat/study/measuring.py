@@ -8,9 +8,9 @@ from typing import Any
 
 from lpccmat.bounding import bound
 from lpccmat.errors import LpccError
-from lpccmat.exact import solve
 from lpccmat.problem import Problem
 from lpccmat.results import Status
+from lpccmat.solving import solve
 from lpccmat.study.instances import draw, parsed_size
 from lpccmat.study.peers import highs_root, scip_root
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from lpccmat.engines.tightening import lp_box
 from lpccmat.errors import LpccError, LpccWarning
-from lpccmat.exact.mip import with_binaries
-from lpccmat.extras import require
-from lpccmat.highs import Outcome, Solver
+from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem
 from lpccmat.results import Status
-from lpccmat.threads import Clock, OutOfTime
+from lpccmat.solving.mip import with_binaries
+from lpccmat.support.extras import require
+from lpccmat.support.threads import Clock, OutOfTime
 
 
 def highs_root(problem: Problem, time_limit: float) -> tuple[float, Status]:

@@ -11,14 +11,14 @@ from numbers import Real
 from pathlib import Path
 
 from lpccmat.errors import LpccError
-from lpccmat.files import FilePath, as_path, replacing
 from lpccmat.formats import read_problem
-from lpccmat.options import FAMILY_SIZES, STUDY_TIME_LIMIT
 from lpccmat.study import tables
 from lpccmat.study.executors import local_processes
 from lpccmat.study.measuring import COLUMNS, Instance, Record, measure
 from lpccmat.study.store import Store
 from lpccmat.study.summary import Summary, paper_figures, summarise
+from lpccmat.support.files import FilePath, as_path, replacing
+from lpccmat.support.options import FAMILY_SIZES, STUDY_TIME_LIMIT
 
 PAPER_INSTANCES = {"tpesc": 10, "cmkpc": 10, "1r": 25}
 

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from lpccmat.errors import LpccError
-from lpccmat.files import replacing
 from lpccmat.study.measuring import Cell, Instance, Record
+from lpccmat.support.files import replacing
 
 VERSION = 1
 """A change to what is stored needs a new version, a reader for the old one, and a sample in the tests."""

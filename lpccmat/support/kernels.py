@@ -1,6 +1,6 @@
 """The one way that kernels are compiled.
 
-They release the GIL and share the cores through `lpccmat.threads`, not through Numba's own
+They release the GIL and share the cores through `lpccmat.support.threads`, not through Numba's own
 threading, which is not safe under fork. There is no fastmath: bounds rest on IEEE rounding.
 """
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from lpccmat.arrays import Floats, Ints
-from lpccmat.box import implied_box
-from lpccmat.compiler.kronecker import Rows
-from lpccmat.engines.certificate import DualBound, dual_bound, nudged_bound
-from lpccmat.highs import PRIMAL_SIMPLEX, Outcome, Solver
-from lpccmat.linear import LinearProgram
+from lpccmat.lp.certificate import DualBound, dual_bound, nudged_bound
+from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
+from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.threads import Clock, run_all
+from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.linear import LinearProgram, Rows
+from lpccmat.support.threads import Clock, run_all
 
 TIME_SHARE = 0.1
 """`tightened` takes at most this share of a time limit."""

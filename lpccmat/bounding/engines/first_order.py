@@ -10,19 +10,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import Floats, canonical, reduce_rows
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler.disjunctions import Disjunctions, no_disjunctions
-from lpccmat.compiler.kronecker import Rows
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import base_blocks, build
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.listed import ListedProducts
 from lpccmat.cuts.pool import Pool, Separator, separate
-from lpccmat.engines.certificate import DualBound, dual_bound
-from lpccmat.engines.pdhg import Iterate, iterate
-from lpccmat.engines.tracker import Tracker
+from lpccmat.lp.certificate import DualBound, dual_bound
+from lpccmat.lp.pdhg import Iterate, iterate
 from lpccmat.problem import Problem
 from lpccmat.results import Status
+from lpccmat.support.arrays import Floats, canonical, reduce_rows
+from lpccmat.support.linear import Rows
 
 FIRST_STEPS, GROWTH, MOST_STEPS = 80, 1.05, 1000
 """Rounds start short, while most rows are still missing, and grow."""

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lpccmat.arrays import Floats
+from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.compiler.relaxation import Relaxation, plain
-from lpccmat.engines.certificate import DualBound, dual_bound
-from lpccmat.incumbent import Incumbent
+from lpccmat.lp.certificate import DualBound, dual_bound
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult, Status, Step
-from lpccmat.threads import Clock
+from lpccmat.support.arrays import Floats
+from lpccmat.support.threads import Clock
 
 TIE = 1e-8
 """Within this relative distance, a proven bound is preferred to a tighter one that is not."""

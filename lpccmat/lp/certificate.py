@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.arrays import EPS, Floats
-from lpccmat.box import combine, least_sum, least_terms
-from lpccmat.compiler.kronecker import Rows
-from lpccmat.highs import Outcome, Solver
+from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.lp.rounding import combine, least_sum, least_terms
+from lpccmat.support.arrays import EPS, Floats
+from lpccmat.support.linear import Rows
 
 DUAL_TOLERANCE = 1e-7
 """An unproven bound may overlook reduced costs of this relative size."""

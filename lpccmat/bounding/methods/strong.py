@@ -7,22 +7,22 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from lpccmat.bounding.compiling import first_level
+from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
+from lpccmat.bounding.engines.hierarchy import Hierarchy
+from lpccmat.bounding.engines.rounds import STALL, Rounds
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler import factors
 from lpccmat.compiler.lifting import Lifting
-from lpccmat.compiling import first_level
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.clique_q import CliqueQFamily
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import Separator
 from lpccmat.cuts.products import CliqueProducts
-from lpccmat.engines.first_order import FirstOrder, on_variables
-from lpccmat.engines.hierarchy import Hierarchy
-from lpccmat.engines.rounds import STALL, Rounds
-from lpccmat.engines.tightening import boxed_problem, tightened
-from lpccmat.engines.tracker import Tracker
+from lpccmat.presolve.tightening import boxed_problem, tightened
 from lpccmat.problem import Problem
 from lpccmat.results import Status
-from lpccmat.threads import Clock
+from lpccmat.support.threads import Clock
 
 TINY = 600
 """Up to this many columns, HiGHS solves the coupled LP about as soon as PDHG, and exactly."""

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterable
 
+from lpccmat.bounding.compiling import disjunctions_of
+from lpccmat.bounding.engines.rounds import Rounds, Settings
+from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.methods.paper import closure, cover_cuts
+from lpccmat.bounding.methods.strong import Strong
 from lpccmat.compiler.disjunctions import Partition
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import plain
-from lpccmat.compiling import disjunctions_of
 from lpccmat.cuts.pool import Separator
-from lpccmat.engines.rounds import Rounds, Settings
-from lpccmat.engines.tracker import Tracker
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.methods.paper import closure, cover_cuts
-from lpccmat.methods.strong import Strong
-from lpccmat.options import ENGINES, MAX_NONZEROS, METHODS, STOPS
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import BoundResult, Interrupted, Status, Step
-from lpccmat.threads import Clock, OutOfTime
+from lpccmat.support.options import ENGINES, MAX_NONZEROS, METHODS, STOPS
+from lpccmat.support.threads import Clock, OutOfTime
 
 
 def bound(

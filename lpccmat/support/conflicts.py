@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import Ints, entry_rows, matrix
 from lpccmat.errors import LpccError, suggestion
+from lpccmat.support.arrays import Ints, entry_rows, matrix
 
 
 class Variables:

@@ -5,9 +5,18 @@ from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from lpccmat.arrays import Floats, Matrix, vector
+from lpccmat.support.arrays import Floats, Matrix, vector
 
 Sense: TypeAlias = Literal["max", "min"]
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """``lower <= A @ x <= upper``."""
+
+    A: Matrix
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.arrays import Bools, Floats, Ints, row_entries
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import Bools, Floats, Ints, row_entries
 
 RELIABLE = 2
 """After this many observations on each side, a pseudocost is trusted."""

@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from lpccmat.bounding.compiling import first_level
+from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
+from lpccmat.bounding.engines.rounds import STALL, Rounds, Settings
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import base_blocks, plain
 from lpccmat.compiler.size import check_size, size_of
-from lpccmat.compiling import first_level
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.disjunctive import DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import Cuts, Separator
-from lpccmat.engines.first_order import FirstOrder, on_variables
-from lpccmat.engines.rounds import STALL, Rounds, Settings
-from lpccmat.engines.tightening import boxed_problem
-from lpccmat.engines.tracker import Tracker
+from lpccmat.presolve.tightening import boxed_problem
 from lpccmat.results import Status
 
 SMALL_NONZEROS = 20_000

@@ -2,7 +2,7 @@
 
 With T one PDHG step and z = (x, y), iteration k sets ``z = (k + 1) / (k + 2) (2 T(z) - z) + z0 / (k + 2)``.
 The steps are Pock and Chambolle's, so no norm is estimated. Nothing here needs to be exact: whatever
-duals come out, `lpccmat.engines.certificate` turns them into a bound.
+duals come out, `lpccmat.lp.certificate` turns them into a bound.
 """
 
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from lpccmat.arrays import Floats, Ints, Matrix, reduce_rows
-from lpccmat.jit import atomic_add, atomic_load, kernel
-from lpccmat.threads import Clock, run_all, thread_count
+from lpccmat.support.arrays import Floats, Ints, Matrix, reduce_rows
+from lpccmat.support.kernels import atomic_add, atomic_load, kernel
+from lpccmat.support.threads import Clock, run_all, thread_count
 
 BIAS = 0.3
 """Below 1, this lengthens the primal steps, which brings the duals, and so the bound, closer sooner."""

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpccmat.arrays import Floats
-from lpccmat.box import implied_box
-from lpccmat.compiler.kronecker import Rows
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.cuts.pool import Pool, Separator, separate
-from lpccmat.engines.certificate import DualBound, dual_bound, nudged_bound
-from lpccmat.engines.tracker import Tracker
-from lpccmat.highs import FALLBACKS, Outcome, Solver, steepest_direction
+from lpccmat.lp.certificate import DualBound, dual_bound, nudged_bound
+from lpccmat.lp.highs import FALLBACKS, Outcome, Solver, steepest_direction
+from lpccmat.presolve.propagation import implied_box
 from lpccmat.results import Status
-from lpccmat.threads import OutOfTime
+from lpccmat.support.arrays import Floats
+from lpccmat.support.linear import Rows
+from lpccmat.support.threads import OutOfTime
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpccmat.arrays import Floats
+from lpccmat.bounding.engines.rounds import Rounds, Settings
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import Disjunctions
 from lpccmat.compiler.lifting import Point
@@ -16,10 +17,9 @@ from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.disjunctive import DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
-from lpccmat.engines.rounds import Rounds, Settings
-from lpccmat.engines.tracker import Tracker
 from lpccmat.problem import Problem
 from lpccmat.results import Status
+from lpccmat.support.arrays import Floats
 
 INERTIA = 0.7
 """The weight of the earlier LP points in the point that is separated."""

@@ -6,18 +6,18 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import Floats, Matrix
 from lpccmat.bounding import bound
-from lpccmat.box import implied_box
 from lpccmat.compiler.disjunctions import Partition
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.cuts.pool import NEGLIGIBLE, without_negligible
-from lpccmat.engines.tightening import lp_box
 from lpccmat.errors import LpccError
-from lpccmat.highs import Outcome, Solver
+from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.presolve.propagation import implied_box
+from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult, Interrupted, Step
-from lpccmat.threads import Clock, OutOfTime
+from lpccmat.support.arrays import Floats, Matrix
+from lpccmat.support.threads import Clock, OutOfTime
 
 CUTTING_SHARE = 0.7
 """This share of a time limit is for finding cuts, and the rest for cleaning them."""

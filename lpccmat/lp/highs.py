@@ -1,7 +1,7 @@
 """HiGHS behind a small checked interface. No other file imports highspy.
 
 Everything here minimises ``sign * c``, and duals belong to that minimisation. `bound` never takes
-HiGHS's objective as a bound: `lpccmat.engines.certificate` derives one from the duals.
+HiGHS's objective as a bound: `lpccmat.lp.certificate` derives one from the duals.
 """
 
 from enum import Enum, auto
@@ -10,10 +10,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from lpccmat.arrays import Bools, Floats, Ints, Matrix, reduce_rows, scale_rows
 from lpccmat.errors import LpccError
-from lpccmat.linear import LinearProgram
-from lpccmat.threads import Clock, run_all
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, reduce_rows, scale_rows
+from lpccmat.support.linear import LinearProgram
+from lpccmat.support.threads import Clock, run_all
 
 MAX_INDEX = 2**31 - 1
 WATCHED_NONZEROS = 50_000

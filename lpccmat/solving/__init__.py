@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from lpccmat.engines.tightening import lp_box
+from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.errors import check_choice
-from lpccmat.exact.branching import Search
-from lpccmat.exact.mip import with_binaries
-from lpccmat.incumbent import Incumbent
-from lpccmat.options import STRATEGIES
+from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Solution, Status
-from lpccmat.threads import Clock, OutOfTime, run_all
+from lpccmat.solving.branching import Search
+from lpccmat.solving.mip import with_binaries
+from lpccmat.support.options import STRATEGIES
+from lpccmat.support.threads import Clock, OutOfTime, run_all
 
 LARGEST_BOUND = 1e6
 """A member with a larger bound gets no binary: the MIP's tolerance times that bound would exceed 1."""

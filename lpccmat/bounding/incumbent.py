@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lpccmat.arrays import Floats, reduce_rows, row_entries
-from lpccmat.highs import Outcome, Solver
+from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.problem import Problem
-from lpccmat.threads import Clock
+from lpccmat.support.arrays import Floats, reduce_rows, row_entries
+from lpccmat.support.threads import Clock
 
 TOLERANCE = 1e-6
 """How far a row may be off; less if its entries are small. Bounds, integers and conflicts hold exactly."""

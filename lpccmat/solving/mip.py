@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from lpccmat.arrays import Bools, Floats, Ints, canonical, pattern
 from lpccmat.compiler.factors import units
 from lpccmat.cuts.cliques import edge_cover
 from lpccmat.cuts.graph import Graph
-from lpccmat.linear import LinearProgram
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import Bools, Floats, Ints, canonical, pattern
+from lpccmat.support.linear import LinearProgram
 
 
 def with_binaries(

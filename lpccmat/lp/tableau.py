@@ -6,9 +6,9 @@ step on what is left takes a few. Only approximate duals come out, so the caller
 
 import numpy as np
 
-from lpccmat.arrays import Bools, Floats, Ints
-from lpccmat.jit import kernel
-from lpccmat.linear import LinearProgram
+from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.kernels import kernel
+from lpccmat.support.linear import LinearProgram
 
 FEASIBLE, PIVOT = 1e-9, 1e-7
 

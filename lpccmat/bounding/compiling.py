@@ -19,9 +19,9 @@ from lpccmat.compiler.size import Size, check_size, next_level, size_of
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.families import FAMILIES, family_names
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.options import FORMULATIONS, MAX_NONZEROS, PARTITIONS
 from lpccmat.problem import Problem, check_problem
-from lpccmat.threads import Clock
+from lpccmat.support.options import FORMULATIONS, MAX_NONZEROS, PARTITIONS
+from lpccmat.support.threads import Clock
 
 
 def compile(

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from lpccmat.arrays import Bools, Floats, Ints
-from lpccmat.exact.branches import Branches, Change
-from lpccmat.highs import Outcome, Solver, steepest_direction
-from lpccmat.incumbent import GAP, Incumbent
-from lpccmat.linear import LinearProgram
+from lpccmat.bounding.incumbent import GAP, Incumbent
+from lpccmat.lp.highs import Outcome, Solver, steepest_direction
 from lpccmat.problem import Problem
-from lpccmat.threads import Clock, OutOfTime
+from lpccmat.solving.branches import Branches, Change
+from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.linear import LinearProgram
+from lpccmat.support.threads import Clock, OutOfTime
 
 ZERO = 1e-9
 TRIALS = 8

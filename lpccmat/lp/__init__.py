@@ -1,0 +1,1 @@
+"""Plain LPs only: HiGHS, the dense simplex method, PDHG, and bounds from duals."""

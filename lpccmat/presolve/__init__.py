@@ -1,0 +1,1 @@
+"""What is derived from a problem before it is bounded or solved."""

@@ -1,0 +1,1 @@
+"""Shared basics: arrays, threads, kernels, atomic files and extras."""
