@@ -4,17 +4,41 @@ They release the GIL and share the cores through `lpccmat.support.threads`, not 
 threading, which is not safe under fork. There is no fastmath: bounds rest on IEEE rounding.
 """
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_stamps: dict[str, str] = {}
+
+
+def _stamp(names: dict[str, Any]) -> str:
+    """Return a digest of what a module's kernels may freeze in from elsewhere: imported kernels and numbers."""
+    module = names["__name__"]
+    if module not in _stamps:
+        parts: list[object] = [inspect.getsource(sys.modules[__name__])]
+        for name, value in names.items():
+            if is_jitted(value) and value.__module__ != module:
+                parts += [inspect.getsource(sys.modules[value.__module__]), _stamp(value.py_func.__globals__)]
+            elif isinstance(value, int | float):
+                parts.append((name, value))
+        _stamps[module] = hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+    return _stamps[module]
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk where some cache folder is writable."""
+    # Numba checks a cached kernel against its own file alone, and files it under this name.
+    with suppress(OSError):  # without the sources there is no cache either
+        function.__qualname__ += f"_{_stamp(function.__globals__)}"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:
