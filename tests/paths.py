@@ -9,6 +9,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "data" / "cases"
 INPUTS = ROOT / "tests" / "data" / "inputs"
+FAULTS = ROOT / "tests" / "data" / "faults"
 STORED = ROOT / "tests" / "data" / "stored"
 PUBLIC = Path(os.environ.get("LPCCMAT_PUBLIC", ROOT.parent / "shared" / "public"))
 

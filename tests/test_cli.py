@@ -89,6 +89,13 @@ def test_solve_prints_the_point_by_name(capsys):
     assert (solution["status"], solution["objective"], solution["x"]) == ("infeasible", None, None)
 
 
+def test_encoding_gives_the_names_as_they_were_typed(capsys, tmp_path):
+    (tmp_path / "a.lp").write_text((INPUTS / "sos-section.lp").read_text().replace("heater", "печь"), "cp1251")
+    assert "--encoding" in run(capsys, "solve", tmp_path / "a.lp")[2]
+    _, out, err = run(capsys, "solve", tmp_path / "a.lp", "--encoding", "cp1251")
+    assert ("печь = 1" in out, err) == (True, "")
+
+
 def test_strengthen_writes_the_model_with_its_conflicts(capsys, tmp_path):
     assert run(capsys, "strengthen", CASES / "pairs-6.lp", "-o", tmp_path / "out.lp")[0] == 0
     tighter = lm.read(tmp_path / "out.lp")

@@ -59,7 +59,7 @@ def test_every_public_file_reads_to_its_lp_value(name):
 
 SAVINGS = {
     **{name: lambda text, name=name: text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
-    **{name: lambda text, name=name: text.encode(name) for name in ("utf-32", "latin-1", "cp1252")},
+    "utf-32": lambda text: text.encode("utf-32"),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: re.sub(" +", "\t", text),
@@ -85,6 +85,53 @@ def test_how_a_file_was_saved_changes_nothing(read, name, saving):
     assert problem.column_names[1].lower() == "lüf"
 
 
+@pytest.mark.parametrize("text", [LP, MPS], ids=["lp", "mps"])
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        ("latin-1", "lüf"),
+        ("cp1252", "lœf"),
+        ("cp1251", "печь"),
+        ("gbk", "风扇"),
+        ("gbk", "淺"),
+        ("shift_jis", "能ー表"),
+    ],
+)
+def test_a_code_page_is_never_guessed_in_silence(read, text, encoding, name):
+    data = text.replace("fan", name).encode(encoding)
+    problem = read(data, encoding=encoding)
+    assert (facts(problem), problem.column_names[1]) == (facts(read(text)), name)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        try:
+            guessed = read(data)
+        except lm.LpccError as error:
+            warnings.warn(str(error), stacklevel=1)
+    assert any(re.search(r"line \d+: .*Windows-1252.*--encoding", str(each.message)) for each in said)
+    if encoding in ("latin-1", "cp1252"):
+        assert (facts(guessed), guessed.column_names) == (facts(problem), problem.column_names)
+
+
+def test_a_code_page_does_not_matter_in_comments_or_under_a_byte_order_mark(read):
+    for text in (f"\\ печь\n{LP}", f"* печь\n{MPS}"):
+        assert facts(read(text.encode("cp1251"))) == facts(read(text))
+    for marked in ("utf-8-sig", "utf-16"):
+        assert read(LP.replace("fan", "печь").encode(marked), encoding="cp1251").column_names[1] == "печь"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "message"),
+    [
+        ("cp9999", "encoding is 'cp9999'"),
+        ("hex", "encoding is 'hex'"),
+        (5, "encoding is 5"),
+        ("ascii", "line 2: .* not ascii"),
+    ],
+)
+def test_a_wrong_encoding_is_refused_by_name(read, encoding, message):
+    with pytest.raises(lm.LpccError, match=message):
+        read(LP.replace("fan", "печь"), encoding=encoding)
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [
@@ -92,6 +139,8 @@ def test_how_a_file_was_saved_changes_nothing(read, name, saving):
         ("Subject To\n", "s.t. "),
         ("Subject To", "such that:"),
         ("Subject To", "Subject To\nLazy Constraints"),
+        ("Subject To\n power:", "Subject To\nLazy Constraints 3\n power:"),
+        ("Subject To\n power:", "Subject To\nLazy Constraints"),
         ("2 pump + fan", "pump+ 1e0fan - -1 * pump"),
         ("power:", "2nd:"),
         ("power:", "end:"),
@@ -134,6 +183,8 @@ def test_gurobis_names_and_constant(read):
     [
         ("fan ", "a fan"[:4]),
         ("ROWS", "OBJSENSE MINIMIZE\nOBJNAME\n    cost\nROWS"),
+        ("NAME", "*SENSE:Minimize\nNAME"),
+        ("ROWS", "*SENSE:Maximize\nOBJSENSE MIN\nROWS"),
         ("rhs       power", "          power"),
         (" UP bnd       fan ", " UP           fan "),
         ("lamp      cost                -1", "lamp      cost             -.1D1"),
@@ -158,9 +209,9 @@ def test_an_mps_column_may_have_an_awkward_name(read, name):
 
 
 def test_ranges_bound_types_and_products_in_mps(read):
-    columns = "".join(f" {name} o 1\n" for name in "abcdefghi")
+    columns = "".join(f" {name} o 1\n" for name in "bcdefghi")
     problem = read(
-        f"ROWS\n N o\n G g\n L l\n E p\n E m\n N spare\n L q\nCOLUMNS\n{columns} a spare 2\nRHS\n r g 1 l 1\n"
+        f"ROWS\n N o\n G g\n L l\n E p\n E m\n N spare\n L q\nCOLUMNS\n a o 1 spare 2\n{columns}RHS\n r g 1 l 1\n"
         " r p 1 m 1\nRANGES\n r g -2 l 2\n r p 2 m -2\nBOUNDS\n LO B a 1\n FX B b 2\n FR B c\n UP B d -1\n"
         " MI B d\n PL B e\n BV B f\n LI B g -3\n UI B h 4\n UP B i 1e30\nQCMATRIX q\n e f 0.5\n f e 0.5\nENDATA\n"
     )
@@ -233,6 +284,7 @@ def test_a_disputed_rule_is_followed_with_a_warning(read, text, message, holds):
         (MPS, "rhs       power", "rhs       powre", "line 11: the row 'powre' is not in ROWS. Did you mean 'power'?"),
         (MPS, "  -2", "-2,5", "line 7: expected a number, but found '-2,5'"),
         (MPS, "RHS", "    lamp power nan\nRHS", "line 10: the coefficient of 'lamp' is nan"),
+        (MPS, "RHS", "    lamp power ٣\nRHS", "line 10: expected a number"),
         (MPS, " L  power", " L  power\n G  power", "line 5: a second row"),
         (MPS, "fan                  1", "fan", "line 14: the UP bound of 'fan' has no value"),
         (MPS, "ROWS", "OBJSENSE\n UP\nROWS", "line 2: OBJSENSE is 'UP'"),

@@ -132,11 +132,19 @@ def test_a_killed_study_resumes_to_the_same_table(local, tmp_path):
         run_study(output=tmp_path, **ROW | {"time_limit": 5})
 
 
-def test_dask_gives_the_same_bounds_as_local_processes(local, tmp_path):
-    from distributed import LocalCluster
+def test_dask_gives_the_same_bounds_as_local_processes_and_a_cancelled_task_is_run_again(local, tmp_path):
+    from distributed import Future, LocalCluster, default_client
+
+    def cancel_every_task(done, total, text):
+        if done == 0:
+            client = default_client()
+            client.cancel([Future(key, client) for key in list(client.futures)])
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 2}
     with LocalCluster(**options) as cluster, dask_cluster(cluster.scheduler_address) as executor:
+        first = run_study(output=tmp_path, executor=executor, progress=cancel_every_task, **ROW)
+        assert len(first.failures) == 12 - len(first.records) > 0
+        assert all("cancelled" in why for why in first.failures.values())
         assert bounds(run_study(output=tmp_path, executor=executor, **ROW)) == bounds(local)
 
 

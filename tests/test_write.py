@@ -110,6 +110,13 @@ def test_awkward_names_are_made_safe_with_a_warning(tmp_path, ending):
     assert lm.read(tmp_path / "model.npz").column_names == tuple(AWKWARD)
 
 
+def test_names_that_cplex_takes_for_an_exponent_are_changed(tmp_path):
+    names = ["ee", "eel", "E.1", "Ee1", "energy", "e_1", "e(1)"]
+    with pytest.warns(lm.LpccWarning, match="4 names were changed"):
+        lm.Problem(np.ones(7), column_names=names).write(tmp_path / "model.lp")
+    assert lm.read(tmp_path / "model.lp").column_names == ("_ee", "_eel", "_E.1", "_Ee1", *names[4:])
+
+
 def test_names_say_what_they_are(tmp_path):
     lm.compile(lm.read(ROOT / "lpccmat/examples/plant.lp")).write(tmp_path / "out.mps")
     back = lm.read(tmp_path / "out.mps")

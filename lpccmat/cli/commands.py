@@ -127,7 +127,8 @@ def info(arguments: Namespace) -> None:
 
 
 def _read(arguments: Namespace) -> Problem:
-    return read_problem(arguments.file, max_bytes=arguments.max_bytes, max_conflicts=arguments.max_conflicts)
+    options = {name: getattr(arguments, name) for name in ("encoding", "max_bytes", "max_conflicts")}
+    return read_problem(arguments.file, **options)
 
 
 def _or_best_so_far(work: Callable[[], Result]) -> Result:

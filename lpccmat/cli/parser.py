@@ -23,7 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument(*flag.split(), **_SHARED[flag])
         return sub
 
-    reading = ("file", "--max-bytes", "--max-conflicts")
+    reading = ("file", "--encoding", "--max-bytes", "--max-conflicts")
     bounding = ("--partition", "--engine", "--time-limit", "--max-nonzeros")
 
     bound = command("bound", "bound the optimum", *reading, *bounding, "--json")
@@ -57,7 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     generate.add_argument("--seed", type=int, default=0, help="default: 0")
     generate.set_defaults(module="study_commands")
 
-    study = command("study", "rebuild the paper's tables, or measure a folder of your own files")
+    study = command("study", "rebuild the paper's tables, or measure a folder of your own files", "--encoding")
     study.add_argument(
         "source", nargs="?", metavar="FAMILY|FOLDER", help="tpesc, cmkpc, 1r (default: all), or a folder"
     )
@@ -109,6 +109,7 @@ _SHARED: dict[str, dict[str, Any]] = {
         "metavar": "P",
         "help": "all (the default), approximate, minimum, or JSON lists of names or positions",
     },
+    "--encoding": {"metavar": "NAME", "help": "the code page of text that is not Unicode, such as cp1251"},
     "--engine": {"choices": options.ENGINES, "default": "auto", "help": "default: auto"},
     "--time-limit": {
         "type": float,

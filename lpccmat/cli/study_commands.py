@@ -44,6 +44,7 @@ def study(arguments: Namespace) -> None:
                 time_limit=usual_limit if arguments.time_limit is None else arguments.time_limit,
                 instances=1 if quick and not folder and arguments.instances is None else arguments.instances,
                 sizes=arguments.size,
+                encoding=arguments.encoding,
                 executor=pool,
                 progress=show,
             )

@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from lpccmat.formats.lp_writer import lp_text
 from lpccmat.formats.mps_reader import read_mps
 from lpccmat.formats.mps_writer import mps_text
 from lpccmat.formats.npz import read_npz, write_npz
-from lpccmat.formats.source import Source, decoded, quoted, unpacked
+from lpccmat.formats.source import FileError, Source, check_encoding, decoded, quoted, unpacked
 from lpccmat.problem import Problem
 from lpccmat.support.files import FilePath, as_path, check_folder, replacing
 from lpccmat.support.options import MAX_BYTES, MAX_CONFLICTS
@@ -25,26 +25,40 @@ from lpccmat.support.options import MAX_BYTES, MAX_CONFLICTS
 ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz", ".npz")
 
 
-def read(path: FilePath, *, max_bytes: float = MAX_BYTES, max_conflicts: float = MAX_CONFLICTS) -> Problem | Relaxation:
+def read(
+    path: FilePath, *, encoding: str | None = None, max_bytes: float = MAX_BYTES, max_conflicts: float = MAX_CONFLICTS
+) -> Problem | Relaxation:
     """Read a CPLEX LP or MPS file, plain or gzipped, or an ``.npz`` file that lpccmat wrote.
 
     The content decides the format. The result is a `Problem`, except from the ``.npz`` of a `Relaxation`.
+    ``encoding`` names the code page of text that is not Unicode, such as ``"cp1251"``.
     A file that unpacks to more than ``max_bytes``, or states more than ``max_conflicts``, is refused.
     """
+    check_encoding(encoding)
     data = unpacked(as_path(path), max_bytes)
     if data.startswith(b"PK\x03\x04"):
         return read_npz(os.fspath(path), data, max_bytes)
-    source = decoded(os.fspath(path), data)
+    source = decoded(os.fspath(path), data, encoding)
     del data
-    problem = (read_mps if _is_mps(source) else read_lp)(source, max_conflicts)
+    reader, comment = (read_mps, r"^\*.*") if _is_mps(source) else (read_lp, r"\\.*")
+    doubt = source.doubt(comment)
+    try:
+        problem = reader(source, max_conflicts)
+    except FileError as error:
+        if doubt is None or doubt[0] > error.line:
+            raise
+        # In GBK and Shift-JIS, a letter's second byte can look like a bracket or the start of a comment.
+        raise FileError(f"{error} The cause may be that {doubt[1]}") from None
+    if doubt is not None:
+        source.warn("encoding", *doubt)
     for message in source.warnings.values():
         warnings.warn(message, LpccWarning, stacklevel=2)
     return problem
 
 
-def read_problem(path: FilePath, **limits: float) -> Problem:
+def read_problem(path: FilePath, **options: Any) -> Problem:
     """Like `read`, but a stored relaxation comes back as the plain LP that it is."""
-    model = read(path, **limits)
+    model = read(path, **options)
     return model if isinstance(model, Problem) else model.as_problem().replace(conflicts=())
 
 

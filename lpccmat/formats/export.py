@@ -22,8 +22,8 @@ CHUNK = 1 << 13
 RESERVED = KEYWORDS | {section.lower() for section in SECTIONS} | {"free", "marker", "s1", "s2"}
 
 _LETTERS = "A-Za-z0-9_(),.#~@"
-# Readers take a leading e1, inf or nan for part of a number.
-_PLAIN = re.compile(rf"(?![eE][0-9]|[eE]\Z|(?i:inf|nan))[A-Za-z_][{_LETTERS}]{{0,{LONGEST + 14}}}")
+# Readers take a leading e1, inf or nan for part of a number, and CPLEX a leading ee or e. too.
+_PLAIN = re.compile(rf"(?![eE][0-9.eE]|[eE]\Z|(?i:inf|nan))[A-Za-z_][{_LETTERS}]{{0,{LONGEST + 14}}}")
 _BRACKETS = str.maketrans("[]{}", "()()")
 
 

@@ -131,8 +131,11 @@ class _Reader:
 
     def _open_section(self) -> str | None:
         section, count = self._section()
-        for _ in range(count):
-            self.tokens.take()
+        tokens = self.tokens
+        words = [tokens.take().text.lower() for _ in range(count)]
+        # Gurobi ends the line with how eagerly the rows are to be added.
+        if words[:1] == ["lazy"] and tokens.now.kind == "number" and tokens.now.place and not tokens.peek(1).place:
+            tokens.take()
         return section
 
     def _at_label(self, distance: int = 0) -> bool:

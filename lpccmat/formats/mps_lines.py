@@ -62,6 +62,8 @@ class Lines:
         return fields
 
     def _opens(self, keyword: str, line: str, words: list[str]) -> bool:
+        if keyword == "LAZYCONS" and len(words) == 2 and words[1].isdecimal() and self.section in ("ROWS", keyword):
+            return True  # Gurobi adds how eagerly the rows are to be added
         if not line[0].isspace():
             return len(words) == 1 or (keyword in WITH_ARGUMENT and (len(words) == 2 or self.section != "COLUMNS"))
         if not self.section or self.section == "NAME":

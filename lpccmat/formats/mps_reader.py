@@ -13,6 +13,7 @@ from lpccmat.problem import Problem
 
 INF = math.inf
 ROW_KINDS = {"N": (-INF, INF), "L": (-INF, 0.0), "G": (0.0, INF), "E": (0.0, 0.0)}
+PULP_MAXIMUM = re.compile(r"(?im)^[ \t]*\*[ \t]*SENSE:[ \t]*MAX")
 
 # The lower and the upper bound that each type sets, where ``...`` stands for the line's value.
 BOUND_KINDS = {
@@ -113,6 +114,7 @@ class _Reader:
             self.chosen[section] = values[0]
         elif re.fullmatch("(?i)(max|min)(imi[sz]e|imum)?", values[0]):
             self.draft.sense = "max" if values[0].lower().startswith("max") else "min"
+            self.chosen["OBJSENSE"] = values[0]
         else:
             raise self.source.error(number, f"OBJSENSE is {quoted(values[0])}; write MAX or MIN.")
 
@@ -144,10 +146,11 @@ class _Reader:
         for number, line in lines.numbered:
             fields = line.split()
             if len(fields) == 3 and fields[0] == name and (row := find(fields[1])) is not None and line[0] != "*":
-                try:
-                    add_value(float(fields[2]))
+                text = fields[2]
+                try:  # Python's own numbers allow 1_0, and the digits of other scripts
+                    add_value(float(text) if "_" not in text and text.isascii() else lines.number(number, text))
                 except ValueError:
-                    add_value(lines.number(number, fields[2]))
+                    add_value(lines.number(number, text))
                 add_row(row)
                 add_column(column)
                 add_line(number)
@@ -165,11 +168,15 @@ class _Reader:
     def _column_line(self, number: int, fields: list[str]) -> int:
         """Read any line of COLUMNS, and return its column, or -1 for a marker."""
         draft = self.draft
-        if len(fields) > 2 and fields[-2] not in self.rows and fields[-2].strip("'\"").upper() == "MARKER":
-            self._marker(number, fields)
-            return -1
+        for k, word in enumerate(fields[1:-1][:2], 1):
+            if word not in self.rows and word.strip("'\"").upper() == "MARKER":
+                self._marker(number, fields[: k + 2])  # CPLEX ignores the fields after these
+                return -1
         pairs = list(self._pairs(number, fields, 1))
         column = draft.column(fields[0])
+        if column < len(draft.columns) - 1:
+            message = f"the entries of {quoted(fields[0])} are not together. They are merged; other tools differ."
+            self.source.warn("split", number, message)
         if self.in_integers:
             self.marked_integer.setdefault(column, number)
         if self.in_set:
@@ -203,7 +210,7 @@ class _Reader:
     def _first_vector(self, name: str, number: int) -> bool:
         """Say whether a line belongs to its section's first vector, the only one that CPLEX reads."""
         section = self.lines.section
-        if not name or self.chosen.setdefault(section, name).upper() == name.upper():
+        if not name or self.chosen.setdefault(section, name) == name:
             return True
         message = f"{section} has a second vector, {quoted(name)}. Only the first is used, as in CPLEX."
         self.source.warn(section, number, message)
@@ -240,8 +247,13 @@ class _Reader:
             value = self.lines.number(number, rest[-1]) if len(rest) > named + 1 else 0.0
             if self._first_vector(rest[0] * named, number):
                 for bounds, new in zip((draft.lower, draft.upper), BOUND_KINDS[kind], strict=True):
-                    if new is not None:
-                        bounds[column] = new if isinstance(new, float) else value
+                    if new is None:
+                        continue
+                    end = new if isinstance(new, float) else value
+                    if bounds.get(column, end) != end:
+                        message = f"{quoted(rest[named])} has this bound twice. The last counts; tools differ."
+                        self.source.warn("bound", number, message)
+                    bounds[column] = end
                 draft.bound_lines[column] = number
                 if kind in ("UI", "LI", "BV"):
                     draft.integer.add(column)
@@ -265,6 +277,10 @@ class _Reader:
         if draft.offset and "lp_solve" in self.source.text[:200]:
             message = "the objective's right-hand side is read as minus its constant; lp_solve may mean plus."
             self.source.warn("constant", number, message)
+        if "OBJSENSE" not in self.chosen and (stated := PULP_MAXIMUM.search(self.source.text[:500])):
+            draft.sense = "max"
+            message = "this comment of PuLP's is taken to make the model a maximum; most tools would minimise it."
+            self.source.warn("sense", 1 + self.source.text.count("\n", 0, stated.start()), message)
         if "origsense='MAX'" in self.source.text[:500] and draft.sense == "min":
             self.source.warn("sense", 1, "lp_solve wrote this maximum as a minimum, so values have the other sign.")
         for row, value in self.sides["RHS"].items():

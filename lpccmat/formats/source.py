@@ -30,10 +30,14 @@ class FileError(LpccError):
 
 @dataclass
 class Source:
-    """Text with ``\\n`` line ends. Warnings are collected, and raised only if the file reads."""
+    """Text with ``\\n`` line ends. Warnings are collected, and raised only if the file reads.
+
+    ``guessed`` says that nothing told the code page, and Windows-1252 was taken.
+    """
 
     name: str
     text: str
+    guessed: bool = False
     warnings: dict[str, str] = field(default_factory=dict)
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -52,6 +56,16 @@ class Source:
     def warn(self, kind: str, line: int, message: str) -> None:
         """Keep the first warning of each kind; its message should speak for the rest."""
         self.warnings.setdefault(kind, f"{self.name}, line {line}: {message}")
+
+    def doubt(self, comment: str) -> tuple[int, str] | None:
+        """Return the first line that rests on a guessed code page outside its comment, and what to say of it."""
+        for number, line in self.lines() if self.guessed else ():
+            if not line.isascii() and (word := re.search(r"\S*[^\0-\x7f]\S*", re.sub(comment, "", line))):
+                return number, (
+                    f"the file is not UTF-8, so {quoted(word[0])} was read as Windows-1252. If that is wrong, "
+                    "give its encoding (--encoding), such as cp1251, gbk or shift_jis."
+                )
+        return None
 
     def _blocks(self) -> Iterator[list[str]]:
         start = 0
@@ -88,26 +102,37 @@ def unpacked(path: Path, max_bytes: float) -> bytes:
     return b"".join(blocks)
 
 
-def decoded(name: str, data: bytes) -> Source:
-    """Return the text of UTF-8, UTF-16, UTF-32 or Windows-1252 bytes."""
+def check_encoding(encoding: str | None) -> None:
+    try:
+        "a".encode("ascii" if encoding is None else encoding)
+    except (LookupError, TypeError, ValueError):
+        raise LpccError(f"encoding is {encoding!r}; give one such as utf-8, cp1251, gbk or shift_jis.") from None
+
+
+def decoded(name: str, data: bytes, encoding: str | None) -> Source:
+    """Return the text by its byte-order mark, or else by ``encoding``, or else as UTF-8, UTF-16 or Windows-1252."""
     for magic, packer in OTHER_PACKERS.items():
         if data.startswith(magic):
             raise FileError(f"{name} is packed with {packer}; unpack it, or pack it with gzip.")
-    encoding = next((encoding for mark, encoding in MARKS if data.startswith(mark)), None)
+    if encoding and data.startswith(codecs.BOM_UTF8):
+        encoding = "utf-8"
+    encoding, guessed = next((marked for mark, marked in MARKS if data.startswith(mark)), encoding), False
     if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
         encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
+    except UnicodeError as error:
         if encoding:
-            raise FileError(f"{name}: the text is damaged or cut off, or is not text. Save it again.") from None
+            line = 1 + data.count(b"\n", 0, getattr(error, "start", 0))
+            message = f"the text is not {encoding}, or is damaged or cut off. Check its encoding, or save it again."
+            raise FileError(f"{name}, line {line}: {message}") from None
         # Only names and comments can hold such bytes, and each byte keeps a letter of its own.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WINDOWS)
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WINDOWS), True
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    source = Source(name, text.rstrip("\x1a"))
+    source = Source(name, text.rstrip("\x1a"), guessed)
     if (at := text.find("\0")) >= 0:
         raise source.error(1 + text.count("\n", 0, at), "a zero byte: the file is damaged, or is not text.")
     return source

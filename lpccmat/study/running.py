@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
@@ -12,6 +12,7 @@ from pathlib import Path
 
 from lpccmat.errors import LpccError
 from lpccmat.formats import read_problem
+from lpccmat.formats.source import check_encoding
 from lpccmat.study import tables
 from lpccmat.study.executors import local_processes
 from lpccmat.study.measuring import COLUMNS, Instance, Record, measure
@@ -21,6 +22,7 @@ from lpccmat.support.files import FilePath, as_path, replacing
 from lpccmat.support.options import FAMILY_SIZES, STUDY_TIME_LIMIT
 
 PAPER_INSTANCES = {"tpesc": 10, "cmkpc": 10, "1r": 25}
+CANCELLED = "its task was cancelled; the same command runs it again."
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ def run_study(
     time_limit: float = STUDY_TIME_LIMIT,
     instances: int | None = None,
     sizes: Iterable[str] | None = None,
+    encoding: str | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Study:
@@ -61,6 +64,8 @@ def run_study(
         Seconds for each bound.
     instances, sizes
         Seeds for each row (the paper's number by default), and the rows to run, such as ``"20 5 0.1"``.
+    encoding
+        The code page of the folder's files, as for `read`.
     executor
         Any ``concurrent.futures`` executor; one local process for each core by default.
     progress
@@ -68,6 +73,7 @@ def run_study(
     """
     if not (isinstance(time_limit, Real) and 0 < time_limit < inf):
         raise LpccError(f"time_limit is {time_limit!r}; a study needs a positive number of seconds.")
+    check_encoding(encoding)
     wanted = _instances(source, instances, sizes)
     store, report = Store(as_path(output), time_limit), progress or (lambda *_: None)
     columns = [name for name in COLUMNS if name != "SCIP" or find_spec("pyscipopt")]
@@ -75,7 +81,7 @@ def run_study(
     done: dict[Instance, Record] = {}
     failures: dict[str, str] = {}
 
-    def finished(instance: Instance, error: Exception | None = None) -> None:
+    def finished(instance: Instance, error: BaseException | None = None) -> None:
         name = instance.size if instance.family == "file" else f"{instance.family} {instance.size} seed {instance.seed}"
         if error is not None:
             failures[name] = str(error) or type(error).__name__
@@ -90,19 +96,20 @@ def run_study(
                     if (record := saved[instance]) is not None and record.digest == digest:
                         done[instance] = record
                     else:  # a file is read here, since a cluster's workers may not see it
-                        problem = None if path is None else read_problem(path)
+                        problem = None if path is None else read_problem(path, encoding=encoding)
                         running[pool.submit(measure, instance, problem, columns, time_limit)] = instance, digest
                 except (LpccError, OSError) as error:
                     finished(instance, error)
             report(len(done) + len(failures), len(wanted), f"{len(running)} to run, {len(done)} already saved")
             for future in as_completed(running):
                 instance, digest = running[future]
-                if isinstance(failure := future.exception(), BrokenExecutor):
+                failure = CancelledError(CANCELLED) if future.cancelled() else future.exception()
+                if isinstance(failure, BrokenExecutor):
                     raise LpccError("a worker died, perhaps out of memory. Run again to resume, with fewer workers.")
                 if failure is None:
                     done[instance] = replace(future.result(), digest=digest)
                     store.save(done[instance])
-                finished(instance, failure if isinstance(failure, Exception) else None)
+                finished(instance, failure)
         finally:
             for future in running:
                 future.cancel()

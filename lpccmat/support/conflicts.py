@@ -1,5 +1,6 @@
 """The ways to name a variable or give a conflict graph, reduced to positions."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lpccmat.errors import LpccError, suggestion
+from lpccmat.errors import LpccError, LpccWarning, suggestion
 from lpccmat.support.arrays import Ints, entry_rows, matrix
 
 
@@ -43,6 +44,12 @@ class Variables:
 def conflict_pairs(conflicts: Any, names: Sequence[str]) -> Ints:
     """Return the distinct pairs ``i <= j`` in order, from pairs, a graph or a sparse adjacency matrix."""
     count = len(names)
+    if _may_be_two_columns(conflicts):
+        message = (
+            "conflicts is two arrays of length 2, and each is taken as a pair. If they are the first and the second "
+            "ends, pass zip(*conflicts); to keep this reading without a warning, pass a list of tuples."
+        )
+        warnings.warn(message, LpccWarning, stacklevel=3)
     if sparse.issparse(conflicts):
         adjacency = matrix("conflicts", conflicts, count, count)
         pairs = np.column_stack([entry_rows(adjacency), adjacency.indices])
@@ -53,6 +60,14 @@ def conflict_pairs(conflicts: Any, names: Sequence[str]) -> Ints:
     pairs = pairs.astype(np.int64)
     keys = np.sort(pairs.min(axis=1) * count + pairs.max(axis=1))
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)).astype(np.int32)
+
+
+def _may_be_two_columns(conflicts: Any) -> bool:
+    """Whether this looks like ``(xs, ys)``, as ``np.nonzero`` returns, for exactly two conflicts."""
+    if not isinstance(conflicts, tuple | list) or len(conflicts) != 2:
+        return False
+    kinds = (np.ndarray, list, range) if isinstance(conflicts, tuple) else (np.ndarray,)
+    return all(isinstance(side, kinds) and getattr(side, "ndim", 1) == 1 and len(side) == 2 for side in conflicts)
 
 
 def _are_positions(conflicts: Any, count: int) -> bool:
@@ -73,7 +88,7 @@ def _resolve(conflicts: Any, variables: Variables) -> Ints:
         if len(ends) != 2:
             raise LpccError(
                 f"conflicts[{index}] is {pair!r}; it must be a pair. Give a larger set as all of its pairs, "
-                "and an adjacency matrix as a sparse one."
+                "two arrays of ends as zip(xs, ys), and an adjacency matrix as a sparse one."
             )
         positions += [variables.position(end, f"conflicts[{index}]") for end in ends]
     return np.array(positions, dtype=np.int64).reshape(-1, 2)
