@@ -83,7 +83,7 @@ def papers_procedure(problem: lm.Problem, limit: float) -> tuple[Step, ...]:
     relaxation = lm.compile(problem, cuts=["clique", "clique-q"])
     with contextlib.suppress(OutOfTime):
         Rounds(relaxation, tracker, STALL).run([BqpFamily(relaxation.layout.lifting, clock, every=True)])
-    return tracker.result(lm.Status.CONVERGED, "cover-cuts").history
+    return tracker.history
 
 
 def seconds_to_reach(history: tuple[Step, ...], target: float) -> float:

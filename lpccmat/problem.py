@@ -86,21 +86,8 @@ class Problem(LinearProgram):
 
         constant = float(vector("offset", offset, 1)[0])
         super().__init__(c, A, row_lower, row_upper, lower, upper, constant, sense)
-        flags = _flags(integer, c.size)
-        vars(self).update(conflicts=pairs[~loop], integer=flags, column_names=columns, row_names=rows)
-        for array in (
-            c,
-            A.data,
-            A.indices,
-            A.indptr,
-            row_lower,
-            row_upper,
-            lower,
-            upper,
-            flags,
-            self.conflicts,
-        ):
-            array.flags.writeable = False
+        vars(self).update(conflicts=pairs[~loop], integer=_flags(integer, c.size), column_names=columns, row_names=rows)
+        self._freeze()
 
     @classmethod
     def from_blocks(cls, a: ArrayLike, b: ArrayLike, A: Any, B: Any, d: ArrayLike, conflicts: Any) -> "Problem":
@@ -164,6 +151,13 @@ class Problem(LinearProgram):
         """Return a copy with some of the constructor's arguments changed."""
         return Problem(**(self._arguments() | changes))
 
+    def unchecked(self, **changes: Any) -> "Problem":
+        """For the package's own use: a copy with other numbers, taken as they are. Even 1e20 stays finite."""
+        problem = object.__new__(Problem)
+        vars(problem).update(vars(self) | changes)
+        problem._freeze()
+        return problem
+
     def write(self, path: FilePath) -> None:
         """Write to ``.mps`` or ``.lp`` (with ``.gz`` to pack it), or to ``.npz``, which loads back exactly."""
         from lpccmat.formats import write  # formats is built on this class
@@ -180,6 +174,11 @@ class Problem(LinearProgram):
     def members(self) -> Ints:
         """The positions of the variables that have a conflict."""
         return np.flatnonzero(np.diff(self.adjacency.indptr))
+
+    def _freeze(self) -> None:
+        for array in (*self._arguments().values(), self.A.data, self.A.indices, self.A.indptr):
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
 
     def _arguments(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

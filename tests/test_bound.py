@@ -93,8 +93,7 @@ def test_a_certified_bound_is_below_the_same_sum_in_exact_arithmetic(seed):
     found = dual_bound(c, 0.1, [Rows(lm.Problem(c, A).A, b, np.full(6, INF))], y, box)
     exact = np.vectorize(Fraction)
     reduced = exact(c) - exact(y) @ exact(A)
-    assert found.certified
-    assert Fraction(found.value) <= Fraction(0.1) + exact(y) @ exact(b) + sum(min(-3 * r, 1000 * r) for r in reduced)
+    assert Fraction(found.proven) <= Fraction(0.1) + exact(y) @ exact(b) + sum(min(-3 * r, 1000 * r) for r in reduced)
 
 
 def test_certified_is_set_only_where_there_is_a_proof():

@@ -146,7 +146,7 @@ def test_bqp_rows_are_the_papers_on_scaled_variables():
 
 
 def test_the_pool_drops_repeats_and_retires_slack_cuts():
-    pool, x = Pool((np.zeros(2), np.ones(2)), 2, 1e-6), np.ones(2)
+    pool, x = Pool((np.zeros(2), np.ones(2)), 1e-6), np.ones(2)
     cuts = lm.Cuts([[1, 1], [2, 2], [1, 0], [0, 1]], upper=[1, 2, 0.5, 7])
     assert pool.admit([cuts, cuts], x, 1.0, 10).lower.size == 2
     assert pool.admit([cuts], x, 1.0, 10).lower.size == 0

@@ -1,21 +1,20 @@
-"""`bound`: the options, the plain LP that every method starts from, and the ways that a run can end."""
+"""`bound`: its options, and its result in the user's units."""
 
 from collections.abc import Callable, Iterable
 
-from lpccmat.bounding.compiling import disjunctions_of
-from lpccmat.bounding.engines.rounds import Rounds, Settings
+import numpy as np
+
 from lpccmat.bounding.engines.tracker import Tracker
-from lpccmat.bounding.methods.paper import closure, cover_cuts
-from lpccmat.bounding.methods.strong import Strong
+from lpccmat.bounding.methods import Method
+from lpccmat.bounding.units import scaled_progress, scaled_separator, users_relaxation, users_step
 from lpccmat.compiler.disjunctions import Partition
-from lpccmat.compiler.lifting import Lifting
-from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.pool import Separator
 from lpccmat.errors import LpccError, check_choice
+from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import BoundResult, Interrupted, Status, Step
 from lpccmat.support.options import ENGINES, MAX_NONZEROS, METHODS, STOPS
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.threads import Clock
 
 
 def bound(
@@ -67,34 +66,26 @@ def bound(
     check_problem(problem)
     own = list(separators) if isinstance(separators, Iterable) else [separators]
     _check_options(method, engine, stop, own, reduced)
-    tracker = Tracker(problem, clock, progress)
-
-    def run() -> Status:
-        def plain_lp(cuts: list[Separator]) -> Status:
-            return Rounds(plain(problem), tracker, Settings("lp")).run(cuts)
-
-        if isinstance(partition, str) and partition == "minimum":
-            plain_lp([])  # the cover may take all the time there is, so have a bound first
-        sets = disjunctions_of(problem, method if method in ("lp", "edge") else "cover", partition, clock)
-        lifting, status = Lifting(problem, sets, reduced), plain_lp([] if len(sets) else own)
-        if not len(sets) or status is Status.INFEASIBLE:
-            return status
-        # A caller's cuts may use integrality, and so may pass a point that is feasible without it.
-        if method in ("strong", "cover-cuts") and not own:
-            tracker.seek_target()
-        if method == "strong":
-            return Strong(lifting, tracker, own, max_nonzeros).run(engine if reduced else "extended")
-        if method == "cover-cuts":
-            return cover_cuts(lifting, tracker, engine, own, max_nonzeros, stop)
-        return closure(lifting, tracker, engine, own, max_nonzeros)
-
-    try:
-        status = run()
-    except OutOfTime:
-        status = Status.TIME_LIMIT
-    except KeyboardInterrupt:
-        raise Interrupted(tracker.result(Status.INTERRUPTED, method)) from None
-    return tracker.result(status, method)
+    scaling = Scaling.of(problem.unchecked(integer=np.zeros_like(problem.integer)))
+    tracker = Tracker(scaling.problem, clock, scaled_progress(scaling, progress))
+    own = [scaled_separator(scaling, separator) for separator in own]
+    status = Method(method, partition, engine, stop, own, reduced, max_nonzeros).run(tracker)
+    result = BoundResult(
+        bound=scaling.value(problem.sign * tracker.value),
+        status=status,
+        certified=tracker.value == tracker.proven.value > -np.inf,
+        x=scaling.point(tracker.best.x),
+        history=tuple(users_step(scaling, step) for step in tracker.history),
+        relaxation=users_relaxation(scaling, tracker.best.lp),
+        method=method,
+        engine=tracker.best.engine,
+        time=clock.elapsed,
+    )
+    if status is Status.INTERRUPTED:
+        raise Interrupted(result)
+    if status is Status.NUMERICAL_LIMIT:
+        scaling.explain_trouble()
+    return result
 
 
 def _check_options(method: str, engine: str, stop: str, separators: list[Separator], reduced: bool) -> None:

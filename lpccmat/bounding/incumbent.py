@@ -1,86 +1,92 @@
 """The best point so far. Only a point that passes the problem's own rows and conflicts gets in."""
 
+import math
 import threading
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.lp.certificate import satisfies
+from lpccmat.lp.checked import CheckedLp
+from lpccmat.lp.highs import Outcome
+from lpccmat.lp.rounding import dot
+from lpccmat.lp.tolerances import GAP, ROW, Objective
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, reduce_rows, row_entries
+from lpccmat.support.arrays import Bools, Floats, row_entries
+from lpccmat.support.linear import Box, Rows
 from lpccmat.support.threads import Clock
-
-TOLERANCE = 1e-6
-"""How far a row may be off; less if its entries are small. Bounds, integers and conflicts hold exactly."""
-
-GAP = 1e-7
-"""A node whose bound is within this share of the incumbent's value is not searched."""
 
 
 class Incumbent:
-    """Holds ``x`` and its ``value``, the objective to minimise without its offset."""
+    """Holds the ``best`` value of ``sign * objective``, offset included, and its point."""
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
-        self._problem, self._clock = problem, clock
-        self._sizes = abs(problem.A)
-        self._floor = np.minimum(1.0, reduce_rows(np.maximum, self._sizes.data, problem.A.indptr, 1.0))
-        self._unit = min(1.0, np.abs(problem.c).max())
-        self._whole = bool(((problem.c == 0) | (problem.integer & (problem.c % 1 == 0))).all())
-        self._lock = threading.Lock()
+        self._problem, self._clock, self._objective = problem, clock, Objective.of(problem)
+        self._rows, self._step = Rows(problem.A, problem.row_lower, problem.row_upper), _step(problem)
+        self._lock, self._gap = threading.Lock(), 0.0
         self.best: tuple[float, Floats | None] = (np.inf, None)
 
     @property
     def cutoff(self) -> float:
         """A part of the search whose bound reaches this cannot hold a better point."""
-        value = self.best[0]
-        return value - max(self._gap, 0.999 * self._whole) if np.isfinite(value) else value
+        return self.best[0] - max(self._gap, 0.999 * self._step - self._gap)
 
     def rounded(self, bound: float) -> float:
-        """Return a bound, raised to a whole number if the objective takes no other values."""
-        return min(self.best[0], float(np.ceil(bound - 1e-4)) if self._whole else bound)
+        """Return a bound, raised to the next value that the objective can take."""
+        value, step = self.best[0], self._step
+        if step > 1e3 * self._gap and np.isfinite(value - bound):
+            bound = value - step * math.floor((value - bound) / step + 1e-3)
+        return min(value, bound)
 
     def is_proved_by(self, bound: float) -> bool:
         """Say whether a finished search's bound is near enough; a MIP's is off by its tolerances."""
-        return bound >= self.cutoff - 10 * self._gap
+        return bound >= min(self.cutoff, self.best[0] - 10 * self._gap)
 
-    @property
-    def _gap(self) -> float:
-        return GAP * max(self._unit, abs(self.best[0])) if np.isfinite(self.best[0]) else 0.0
+    def refutes(self, bound: float, box: Box) -> bool:
+        """Say whether the point lies in the box, and is clearly better than a bound that is claimed there."""
+        value, x = self.best
+        return x is not None and value < bound - 10 * self._gap and bool(((box[0] <= x) & (x <= box[1])).all())
 
     def offer(self, x: Floats, *, polish: bool = False) -> None:
         """Keep the point that x rounds to, if it is better. ``polish`` solves for its continuous part again."""
         with self._lock:
-            self._offer(x, polish)
+            self._keep(self._rounding(x, self._face(x, np.zeros(x.size, np.bool_)), polish))
 
-    def _offer(self, x: Floats, polish: bool) -> None:
-        problem = self._problem
-        lower, upper = self._face(x)
-        if (lower > upper).any():
-            return
-        point = np.clip(x, lower, upper)
-        if polish or not self.is_feasible(point):
-            self._solver.set_bounds(lower, upper)
-            if self._solver.run() is Outcome.OPTIMAL and (solved := self._solver.x) is not None:
-                point = np.clip(solved, lower, upper)
-        if (value := problem.sign * float(problem.c @ point)) < self.best[0] and self.is_feasible(point):
-            self.best = value, point + 0.0
+    def offer_with(self, x: Floats, direction: Floats) -> bool:
+        """Say whether x rounds to a feasible point that is zero on all that conflicts with the direction."""
+        with self._lock:
+            self._lp.set_cost(np.zeros(x.size))
+            point = self._rounding(x, self._face(x, self._problem.adjacency @ np.abs(direction) > 0), False, np.inf)
+            self._lp.set_cost(self._objective.cost, self._objective.offset)
+            self._keep(point)
+        return point is not None and not (self._problem.adjacency @ np.abs(point))[direction != 0].any()
 
-    def is_feasible(self, x: Floats) -> bool:
-        problem = self._problem
-        activity, margin = problem.A @ x, TOLERANCE * self._floor + 1e-10 * (self._sizes @ np.abs(x))
-        return bool(
-            ((problem.row_lower - margin <= activity) & (activity <= problem.row_upper + margin)).all()
-            and ((problem.lower <= x) & (x <= problem.upper)).all()
-            and (x == np.round(x))[problem.integer].all()
-            and (x[problem.conflicts] == 0).any(axis=1).all()
-        )
+    def _keep(self, x: Floats | None) -> None:
+        if x is not None and (value := dot(self._objective.cost, x, self._objective.offset)) < self.best[0]:
+            self._gap, self.best = self._objective.gap(GAP, value, x), (value, x + 0.0)
 
-    def _face(self, x: Floats) -> tuple[Floats, Floats]:
-        """Return bounds that fix the integers, and that zero the neighbours of each member from the largest down."""
+    def _rounding(self, x: Floats, face: Box, polish: bool, cutoff: float | None = None) -> Floats | None:
+        """Return a feasible point of the face, if one is found that may be below the cutoff."""
+        if (face[0] > face[1]).any():
+            return None
+        point = np.clip(x, *face)
+        # Even the least change can be worth much under a penalty, so a point that moved is solved for again.
+        if polish or (point != x).any() or not satisfies(self._rows, point, ROW):
+            self._lp.set_bounds(*face)
+            answer = self._lp.solve(cutoff=self.best[0] if cutoff is None else cutoff)
+            if answer.outcome is Outcome.OPTIMAL:
+                return answer.x
+            if answer.outcome in (Outcome.INFEASIBLE, Outcome.CUT_OFF):
+                return None
+        return point if satisfies(self._rows, point, ROW) else None
+
+    def _face(self, x: Floats, zero: Bools) -> Box:
+        """Return bounds that fix the integers, and zero ``zero`` and each member's neighbours from the largest down."""
         problem = self._problem
         rounded = np.where(problem.integer, np.round(x), x)
         size = np.where((problem.lower > 0) | (problem.upper < 0), np.inf, np.abs(rounded))
-        zero, members = np.zeros(x.size, np.bool_), problem.members
+        members = problem.members
         for j in members[np.argsort(-size[members], kind="stable")].tolist():
             if not zero[j]:
                 zero[row_entries(problem.adjacency, j)] = True
@@ -89,5 +95,14 @@ class Incumbent:
         return np.maximum(lower, problem.lower), np.minimum(upper, problem.upper)
 
     @cached_property
-    def _solver(self) -> Solver:
-        return Solver(self._problem, self._clock)
+    def _lp(self) -> CheckedLp:
+        return CheckedLp(self._problem, self._clock)
+
+
+def _step(problem: Problem) -> float:
+    """Return the greatest number that divides every difference between two points' values; 0 if there is none."""
+    if problem.c[~problem.integer].any():
+        return 0.0
+    costs = [Fraction(cost) for cost in np.unique(problem.c).tolist()]
+    common = max(cost.denominator for cost in costs)
+    return float(Fraction(math.gcd(*(int(cost * common) for cost in costs)), common))

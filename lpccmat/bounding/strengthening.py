@@ -1,22 +1,26 @@
 """`strengthen`: the user's own problem, with the projected cuts that bind at the ``cover`` bound."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
-from lpccmat.bounding import bound
+from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.methods import Method
+from lpccmat.bounding.units import scaled_progress, users_cuts
 from lpccmat.compiler.disjunctions import Partition
-from lpccmat.compiler.relaxation import Relaxation
-from lpccmat.cuts.pool import NEGLIGIBLE, without_negligible
-from lpccmat.errors import LpccError
+from lpccmat.cuts.pool import NEGLIGIBLE, WithCuts, without_negligible
+from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.presolve.propagation import implied_box
+from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
-from lpccmat.problem import Problem
-from lpccmat.results import BoundResult, Interrupted, Step
-from lpccmat.support.arrays import Floats, Matrix
+from lpccmat.problem import Problem, check_problem
+from lpccmat.results import Interrupted, Status, Step
+from lpccmat.support.arrays import INFINITY, Bools
+from lpccmat.support.linear import Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
 CUTTING_SHARE = 0.7
@@ -37,7 +41,7 @@ def strengthen(
 ) -> Problem:
     """Return the problem plus rows ``cut0, cut1, ...`` that lift its LP relaxation to the ``cover`` bound.
 
-    The columns, the conflicts and the optimum stay as they are.
+    The columns, the conflicts and the optimum stay as they are. A warning names any cuts that are not proven.
 
     Parameters
     ----------
@@ -55,6 +59,7 @@ def strengthen(
     Examples
     --------
     >>> problem = Problem([3, 2], [[1, 1]], row_upper=1.5, upper=1, conflicts=[(0, 1)])
+    >>> from lpccmat import bound
     >>> round(bound(strengthen(problem), "lp").bound, 6)
     3.0
     """
@@ -64,37 +69,49 @@ def strengthen(
     if not (isinstance(max_density, int | float) and 0 <= max_density <= 1):
         raise LpccError(f"max_density is {max_density!r}; give a share from 0 to 1.")
 
-    def finish(result: BoundResult, seconds: float) -> Problem:
-        A, lower = _chosen(problem, result.relaxation, max_cuts, max_density, seconds)
-        taken = set(problem.row_names)
-        names = [name for k in range(lower.size + len(taken)) if (name := f"cut{k}") not in taken][: lower.size]
-        return problem.replace(
-            A=sparse.vstack([problem.A, A]),
-            row_lower=np.r_[problem.row_lower, lower],
-            row_upper=np.r_[problem.row_upper, np.full(lower.size, np.inf)],
-            row_names=[*problem.row_names, *names],
+    check_problem(problem)
+    scaling = Scaling.of(problem.unchecked(integer=np.zeros_like(problem.integer)))
+    tracker = Tracker(scaling.problem, Clock(CUTTING_SHARE * clock.remaining), scaled_progress(scaling, progress))
+    status = Method("cover", partition, "projected").run(tracker)
+    seconds = 0.0 if status is Status.INTERRUPTED else clock.remaining
+    cuts, proven = _chosen(tracker.best.lp, max_cuts, max_density, seconds)
+    cuts = users_cuts(cuts, scaling.columns)
+    stated = np.flatnonzero(np.abs(cuts.lower) < INFINITY)
+
+    taken = set(problem.row_names)
+    names = [name for k in range(stated.size + len(taken)) if (name := f"cut{k}") not in taken][: stated.size]
+    if unproven := [name for name, k in zip(names, stated, strict=True) if not proven[k]]:
+        message = (
+            f"{len(unproven)} of the {len(names)} cuts are not proven ({', '.join(unproven[:5])}"
+            f"{', ...' * (len(unproven) > 5)}): they hold up to rounding on free variables. Bound those for a proof."
         )
+        warnings.warn(message, LpccWarning, stacklevel=2)
+    if status is Status.NUMERICAL_LIMIT:
+        warnings.warn("numerical trouble stopped the cuts short of the cover bound.", LpccWarning, stacklevel=2)
+    tighter = problem.replace(
+        A=sparse.vstack([problem.A, cuts.A[stated]]),
+        row_lower=np.r_[problem.row_lower, cuts.lower[stated]],
+        row_upper=np.r_[problem.row_upper, cuts.upper[stated]],
+        row_names=[*problem.row_names, *names],
+    )
+    if status is Status.INTERRUPTED:
+        raise Interrupted(tighter)
+    return tighter
 
-    try:
-        result = bound(problem, "cover", partition, "projected", CUTTING_SHARE * clock.limit, progress=progress)
-    except Interrupted as stop:
-        raise Interrupted(finish(stop.result, 0.0)) from None
-    return finish(result, clock.remaining)
 
-
-def _chosen(
-    problem: Problem, relaxation: Relaxation, max_cuts: int | None, max_density: float, seconds: float
-) -> tuple[Matrix, Floats]:
-    own, clock = problem.A.shape[0], Clock(seconds + SORTING_TIME)
-    A, lower = relaxation.A[own:], relaxation.row_lower[own:]
+def _chosen(lp: WithCuts, max_cuts: int | None, max_density: float, seconds: float) -> tuple[Rows, Bools]:
+    """Return the cuts to keep, and which of them are proven."""
+    problem, clock = lp.base, Clock(seconds + SORTING_TIME)
+    A, lower = lp.cuts.A.copy(), lp.cuts.lower
     weight, box = np.ones(lower.size), implied_box(problem)
     with suppress(OutOfTime):
-        if (solver := Solver(relaxation, clock)).run() is Outcome.OPTIMAL:
-            weight = solver.duals[own:]
+        (solver := Solver(problem, clock)).add_rows(A, lower, lp.cuts.upper)
+        if solver.run() is Outcome.OPTIMAL:
+            weight = solver.duals[problem.A.shape[0] :]
         # Rounding leaves tiny entries where a cut should have none. A bound on the variable lets them go.
         box = lp_box(problem, np.unique(A.indices[np.abs(A.data) < NEGLIGIBLE]), clock, until=seconds)
     # Other solvers drop tiny entries without mending the right-hand side, so none are left to them.
     A, lower = without_negligible(A, lower, box, grow=True)
     useful = np.flatnonzero((weight > 0) & (np.diff(A.indptr) <= max_density * problem.c.size))
     keep = np.sort(useful[np.argsort(-weight[useful], kind="stable")[:max_cuts]])
-    return A[keep], lower[keep]
+    return Rows(A[keep], lower[keep], lp.cuts.upper[keep]), lp.proven[keep]

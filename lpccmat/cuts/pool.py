@@ -12,8 +12,8 @@ from lpccmat.compiler.kronecker import Products, assemble
 from lpccmat.compiler.layout import Numbered
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import Relaxation
-from lpccmat.errors import LpccError
-from lpccmat.support.arrays import EPS, Bools, Floats, Matrix, canonical, interval, matrix, reduce_rows, scale_rows
+from lpccmat.lp.rounding import UNDERFLOW
+from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, reduce_rows, scale_rows
 from lpccmat.support.linear import Rows
 from lpccmat.support.threads import Clock
 
@@ -48,10 +48,7 @@ def separate(separators: Iterable[Separator], point: Point, clock: Clock) -> Ite
     for separator in separators:
         clock.check()
         found = separator(point)
-        for cuts in found if isinstance(found, list | tuple) else [] if found is None else [found]:
-            if not isinstance(cuts, Cuts):
-                raise LpccError(f"a separator returned {type(cuts).__name__}; it must return Cuts, a list, or None.")
-            yield cuts
+        yield from [found] if isinstance(found, Cuts) else found or ()
 
 
 def product_cuts(lifting: Lifting, products: Products) -> Cuts:
@@ -60,11 +57,33 @@ def product_cuts(lifting: Lifting, products: Products) -> Cuts:
     return Cuts(rows.A, rows.lower, rows.upper, products.name, proven=True)
 
 
+@dataclass(frozen=True, eq=False)
+class WithCuts:
+    """A relaxation and the cuts that a pool held at one moment, with each one's family in ``names``."""
+
+    base: Relaxation
+    cuts: Rows
+    proven: Bools
+    family: Ints
+    names: Sequence[str]
+
+    @classmethod
+    def none(cls, base: Relaxation) -> "WithCuts":
+        cuts = Rows(Matrix((0, base.c.size)), np.empty(0), np.empty(0))
+        return cls(base, cuts, np.empty(0, np.bool_), np.empty(0, np.int32), ())
+
+    def joined(self) -> Relaxation:
+        """Return them as one LP, with each family's cuts together."""
+        order, counts, cuts = np.argsort(self.family, kind="stable"), np.bincount(self.family).tolist(), self.cuts
+        blocks = [Numbered(name, count) for name, count in zip(self.names, counts, strict=False) if count]
+        return self.base.with_rows(Rows(cuts.A[order], cuts.lower[order], cuts.upper), blocks) if blocks else self.base
+
+
 class Pool:
     """The cuts that are in the LP, each as ``A @ x >= lower`` with a largest entry between 1 and 2."""
 
-    def __init__(self, box: tuple[Floats, Floats], variables: int, tolerance: float) -> None:
-        self._box, self._variables, self._tolerance = box, variables, tolerance
+    def __init__(self, box: tuple[Floats, Floats], tolerance: float) -> None:
+        self._box, self._tolerance = box, tolerance
         self._probe = np.random.default_rng(0).uniform(1, 2, box[0].size)
         self._names: list[str] = []
         self.A = Matrix((0, box[0].size))
@@ -81,6 +100,8 @@ class Pool:
         """Add the violated new cuts, at most the ``limit`` deepest of each batch, and return them."""
         start, parts = len(self), [self.A]
         for cuts in list(found):  # all searches first: one that runs out of time must leave the pool whole
+            if not np.shape(cuts.A)[0]:
+                continue
             A, lower = self._normalised(cuts)
             violation = lower * one - A @ x
             keys = A @ self._probe + np.pi * lower
@@ -95,7 +116,7 @@ class Pool:
             self.proven = np.append(self.proven, np.full(fresh.size, cuts.proven))
             self._family = np.append(self._family, np.full(fresh.size, self._names.index(cuts.name)))
         self._age = np.pad(self._age, (0, len(self) - start))
-        self.A = sparse.vstack(parts, format="csr")
+        self.A = sparse.vstack(parts, format="csr") if len(self) > start else self.A
         return Rows(self.A[start:], self.lower[start:], np.full(len(self) - start, np.inf))
 
     def take_over(self, other: "Pool") -> None:
@@ -114,30 +135,15 @@ class Pool:
 
     @property
     def rows(self) -> Rows:
-        return Rows(self.A, self.lower, np.full(len(self), np.inf))
+        return Rows(self.A, self.lower, np.full(len(self), np.inf), grain=1.0)
 
-    def joined_to(self, base: Relaxation) -> Callable[[], Relaxation]:
-        """Return a function that builds ``base`` plus today's cuts, each family's together."""
-        rows, family, names = self.rows, self._family, self._names
-
-        def join() -> Relaxation:
-            order, counts = np.argsort(family, kind="stable"), np.bincount(family).tolist()
-            blocks = [Numbered(name, count) for name, count in zip(names, counts, strict=False) if count]
-            return base.with_rows(Rows(rows.A[order], rows.lower[order], rows.upper), blocks) if blocks else base
-
-        return join
+    def added_to(self, base: Relaxation) -> WithCuts:
+        return WithCuts(base, self.rows, self.proven, self._family, self._names)
 
     def _normalised(self, cuts: Cuts) -> tuple[Matrix, Floats]:
-        width = self.A.shape[1]
-        A = matrix(f"the {cuts.name} cuts' A", cuts.A)
-        if A.shape[1] not in (self._variables, width):
-            raise LpccError(
-                f"the {cuts.name} cuts have {A.shape[1]} columns; they need the problem's {self._variables} "
-                f"or the relaxation's {width}."
-            )
-        A.resize(A.shape[0], width)
-        sides = (f"the {cuts.name} cuts' lower", f"the {cuts.name} cuts' upper")
-        lower, upper = interval(sides, cuts.lower, cuts.upper, A.shape[0])
+        A = canonical(Matrix(cuts.A, dtype=np.float64, copy=True))
+        A.resize(A.shape[0], self.A.shape[1])
+        lower, upper = (np.broadcast_to(np.asarray(side, np.float64), A.shape[0]) for side in (cuts.lower, cuts.upper))
         below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
         if above.size or below.size < lower.size:
             A, lower = sparse.vstack([A[below], -A[above]], format="csr"), np.r_[lower[below], -upper[above]]
@@ -161,9 +167,10 @@ def without_negligible(
     # A vast bound would cost the right-hand side more than the larger entry does.
     removable = np.isfinite(toward) & (np.abs(toward) <= 1e4 * np.maximum(1.0, np.abs(away)))
     new = np.where(removable, 0.0, np.where(grow & np.isfinite(away), np.sign(value) * NEGLIGIBLE, value))
-    loss = (value - new) * np.where(new == value, 0.0, np.where(removable, toward, away))
+    end = np.where(new == value, 0.0, np.where(removable, toward, away))
+    loss = (value - new) * end
     rows = np.searchsorted(A.indptr, tiny, side="right") - 1
-    weakened = lower - np.bincount(rows, loss + (4 + tiny.size) * EPS * np.abs(loss), lower.size)
+    weakened = lower - np.bincount(rows, loss + (4 + tiny.size) * EPS * np.abs(loss) + UNDERFLOW, lower.size)
     A.data[tiny] = new
-    touched = np.bincount(rows, loss != 0, lower.size) > 0
+    touched = np.bincount(rows, end != 0, lower.size) > 0
     return canonical(A), np.where(touched, np.nextafter(weakened, -np.inf), lower)

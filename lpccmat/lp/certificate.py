@@ -1,81 +1,152 @@
-"""Bounds from duals.
+"""What a solver's duals, points and directions show, whatever produced them.
 
 For any multipliers y, ``min c x >= y·b + min over the box of (c - Aᵀy) x``, where b is the side of each
-row that y's sign selects. With every rounding error subtracted, that is a proof, whatever produced y.
-It fails only where a reduced cost may point toward an infinite bound.
+row that y's sign selects. With every rounding error subtracted, that is a proof. It fails, or is weak, where
+rounding leaves a reduced cost that points toward an infinite or huge bound. If that cost is only a `RESIDUE`
+of its own terms, the variable is taken at the solver's value instead: that bound is checked, but not proven.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.lp.highs import Outcome, Solver
-from lpccmat.lp.rounding import combine, least_sum, least_terms
-from lpccmat.support.arrays import EPS, Floats
-from lpccmat.support.linear import Rows
-
-DUAL_TOLERANCE = 1e-7
-"""An unproven bound may overlook reduced costs of this relative size."""
-
-NUDGES = (1e-13, 1e-12, 1e-11, 1e-10)
-"""Relative changes of cost that are tried, to push reduced costs clear of zero on unbounded columns."""
+from lpccmat.lp.rounding import UNDERFLOW, Sum, plus, plus_product, rounded_down
+from lpccmat.lp.tolerances import NOISE, RESIDUE, ROW_CAP
+from lpccmat.support.arrays import EPS, Floats, Ints
+from lpccmat.support.kernels import kernel
+from lpccmat.support.linear import Box, Rows
 
 
 class DualBound(NamedTuple):
-    """A lower bound on a minimum, and whether it is proven."""
+    """Two lower bounds on a minimum: the checked ``value``, and one that is ``proven``, which is no tighter."""
 
-    value: float
-    certified: bool
+    value: float = -np.inf
+    proven: float = -np.inf
+
+    def given(self, proven_rows: bool) -> "DualBound":
+        """Return the bound without its proof, unless the rows that it uses are proven too."""
+        return self if proven_rows else DualBound(self.value)
 
 
 def dual_bound(
     cost: Floats,
     offset: float,
-    rows: list[Rows],
+    rows: Sequence[Rows],
     duals: Floats,
-    box: tuple[Floats, Floats],
+    box: Box,
     x: Floats | None = None,
+    terms: Floats | None = None,
 ) -> DualBound:
-    """Return the bound that the duals give on ``cost @ x + offset``. With no cost, above zero means infeasible."""
-    reduced, error, terms = cost.copy(), np.zeros(cost.size), [np.array([offset])]
-    blocks = np.split(np.nan_to_num(duals, posinf=0.0, neginf=0.0), np.cumsum([part.lower.size for part in rows]))
-    for part, y in zip(rows, blocks, strict=False):
-        side = np.where(y > 0, part.lower, part.upper)
-        y = np.where(np.isfinite(side), y, 0.0)
-        terms.append(y[y != 0] * side[y != 0])
-        total, rounding = combine(part.A, y)
-        reduced -= total
-        error += rounding + EPS * np.abs(reduced)
-
-    least = least_terms(reduced, error, *box)
-    open_ = np.isinf(least)
-    if open_.any():
-        size = error[open_] / EPS + np.abs(cost).max()
-        if (np.abs(reduced[open_]) > DUAL_TOLERANCE * size).any():
-            return DualBound(-np.inf, True)
-        near = np.clip(0.0 if x is None else x[open_], box[0][open_], box[1][open_])
-        least[open_] = reduced[open_] * near - (np.abs(reduced) + error)[open_] * np.abs(near)
-    value = least_sum(least, *terms)
-    return DualBound(value, not open_.any()) if np.isfinite(value) else DualBound(-np.inf, True)
+    """Return the bound that the duals give on ``cost @ x + offset``. ``terms`` receives each variable's part."""
+    reduced = np.zeros((cost.size, 4))  # a `Sum`, and the size of its terms
+    reduced[:, 0], reduced[:, 3] = cost, np.abs(cost)
+    total, start = (float(offset), 0.0, 0.0), 0
+    for part in rows:
+        y, start = duals[start : start + part.lower.size], start + part.lower.size
+        total = _price(*_arrays(part), part.grain, y, reduced, total)
+    near, terms = np.zeros(cost.size) if x is None else x, np.empty(cost.size) if terms is None else terms
+    return DualBound(*_minimise(reduced, _frozen(box[0]), _frozen(box[1]), near, total, terms))
 
 
-def nudged_bound(
-    solver: Solver, cost: Floats, box: tuple[Floats, Floats], bound_from: Callable[[Floats], DualBound]
-) -> DualBound | None:
-    """Return a proven bound from the duals of costs that are nudged away from the infinite bounds.
+def emptiness(rows: Sequence[Rows], ray: Floats, box: Box) -> DualBound:
+    """Return an infinite bound if these multipliers show that no point of the box satisfies the rows."""
+    terms = np.empty(box[0].size)
+    found = dual_bound(np.zeros(terms.size), 0.0, rows, ray, box, terms=terms)
+    if found.proven > 0:
+        return DualBound(np.inf, np.inf)
+    sides = np.concatenate([[], *(part.lower for part in rows)]), np.concatenate([[], *(part.upper for part in rows)])
+    side = np.nan_to_num(np.where(ray > 0, *sides), posinf=0.0, neginf=0.0)
+    return DualBound(np.inf if found.value > RESIDUE * (np.abs(ray * side).sum() + np.abs(terms).sum()) else -np.inf)
 
-    A basic column has a reduced cost of zero give or take rounding, which proves nothing if it is unbounded.
-    The nudge makes that reduced cost clearly one-signed. No nudge helps a free column.
-    """
-    lower, upper = box
-    push, proven = (np.isinf(upper) * 1.0 - np.isinf(lower)) * np.abs(cost).max(), None
-    for nudge in () if (np.isinf(lower) & np.isinf(upper)).any() else NUDGES:
-        solver.set_cost(cost - nudge * push, magnify=1024)
-        if solver.run() is not Outcome.OPTIMAL:
-            break
-        if (found := bound_from(solver.duals)).certified and found.value > -np.inf:
-            proven = found
-            break
-    solver.set_cost(cost)
-    return proven
+
+def satisfies(rows: Rows, x: Floats, tolerance: float) -> bool:
+    """Say whether x is off no row by more than this share of the row's own terms."""
+    return _satisfies(*_arrays(rows), x, tolerance)
+
+
+def denoised(values: Floats) -> Iterator[Floats]:
+    """Yield the vector, and then with more and more of its tiny entries at zero, for a check to choose from."""
+    yield values
+    size, count = np.abs(values), np.count_nonzero(values)
+    for share in (1e-15, 1e-13, 1e-11, 1e-9):
+        kept = size > share * max(1.0, size.max(initial=0.0))
+        if count > (count := np.count_nonzero(kept)):
+            yield np.where(kept, values, 0.0)
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    """Numba compiles anew for each mix of read-only and writable arrays."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _arrays(rows: Rows) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    A = rows.A
+    indptr, indices = (_frozen(part.astype(np.int32, copy=False)) for part in (A.indptr, A.indices))
+    return indptr, indices, _frozen(A.data), _frozen(rows.lower), _frozen(rows.upper)
+
+
+@kernel
+def _price(
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    lower: Floats,
+    upper: Floats,
+    grain: float,
+    y: Floats,
+    d: Floats,
+    total: Sum,
+) -> Sum:
+    """Take ``Aᵀy`` off the reduced costs d, and return ``total + y·b``."""
+    for row in range(y.size):
+        side = lower[row] if y[row] > 0 else upper[row]
+        if 0 < abs(y[row]) < np.inf and abs(side) < np.inf:
+            total = plus_product(total, y[row], side)
+            for k in range(indptr[row], indptr[row + 1]):
+                j = indices[k]
+                d[j, 0], d[j, 1], d[j, 2] = plus_product((d[j, 0], d[j, 1], d[j, 2]), -y[row], data[k])
+                d[j, 3] += abs(y[row]) * max(abs(data[k]), grain)
+    return total
+
+
+@kernel
+def _plus_term(total: Sum, d: float, doubt: float, end: float, reach: float) -> Sum:
+    """Return ``total + d end``, for a d that is known only within ``doubt`` and an end within ``reach``."""
+    high, low, error = plus_product(total, d, end)
+    return high, low, error + (doubt * reach + UNDERFLOW if doubt > 0 and reach > 0 else 0.0)
+
+
+@kernel
+def _minimise(
+    reduced: Floats, lower: Floats, upper: Floats, x: Floats, total: Sum, terms: Floats
+) -> tuple[float, float]:
+    checked = proven = total
+    for j in range(x.size):
+        d, rest, _ = plus((reduced[j, 0], 0.0, 0.0), reduced[j, 1])
+        error, terms[j] = 2 * reduced[j, 2], 0.0
+        if d == 0 and error == 0:
+            continue
+        end = lower[j] if d > 0 else upper[j]
+        reach = abs(end) if abs(d) * (1 - EPS) > error else max(-lower[j], upper[j])
+        proven = plus_product(_plus_term(proven, d, error, end, reach), rest, end)
+        if abs(d) + error <= RESIDUE * reduced[j, 3]:
+            end, reach = min(max(x[j], lower[j]), upper[j]), 0.0
+        checked, terms[j] = plus_product(_plus_term(checked, d, error, end, reach), rest, end), d * end
+    return max(rounded_down(checked), rounded_down(proven)), rounded_down(proven)
+
+
+@kernel
+def _satisfies(
+    indptr: Ints, indices: Ints, data: Floats, lower: Floats, upper: Floats, x: Floats, share: float
+) -> bool:
+    for row in range(lower.size):
+        total, size = (0.0, 0.0, 0.0), 0.0
+        for k in range(indptr[row], indptr[row + 1]):
+            total, size = plus_product(total, data[k], x[indices[k]]), size + abs(data[k] * x[indices[k]])
+        margin = min(share * size, ROW_CAP + NOISE * size) - total[2]
+        if not (lower[row] - total[0] - total[1] <= margin and total[0] - upper[row] + total[1] <= margin):
+            return False
+    return True

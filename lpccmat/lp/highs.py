@@ -1,16 +1,17 @@
 """HiGHS behind a small checked interface. No other file imports highspy.
 
-Everything here minimises ``sign * c``, and duals belong to that minimisation. `bound` never takes
-HiGHS's objective as a bound: `lpccmat.lp.certificate` derives one from the duals.
+Everything here minimises ``sign * c``, and duals belong to that minimisation. What HiGHS says is
+only a claim: `lpccmat.lp.checked` makes an answer of it.
 """
 
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from lpccmat.errors import LpccError
+from lpccmat.lp.tolerances import MIP_SOLVER, SOLVER
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, reduce_rows, scale_rows
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.threads import Clock, run_all
@@ -19,16 +20,24 @@ MAX_INDEX = 2**31 - 1
 WATCHED_NONZEROS = 50_000
 """From this size on a run can be cancelled midway. Smaller ones end soon, and are spared the callbacks."""
 
-OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12, "large_matrix_value": 1e100}
-TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+# Left to itself, HiGHS drops small entries, refuses large ones, and takes large sides and costs for infinite.
+OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
+OPTIONS |= dict.fromkeys(("large_matrix_value", "infinite_bound", "infinite_cost"), np.inf)
+TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), SOLVER)
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+IPM_STEPS = 300
+"""The interior point method takes a few dozen steps, or else goes on for ever."""
 
 FALLBACKS: tuple[dict[str, Any], ...] = (
     {"solver": "simplex", "simplex_strategy": DUAL_SIMPLEX, "presolve": "off"},
     {"solver": "ipx", "run_crossover": "on", "presolve": "on"},
-    {"solver": "simplex", "simplex_strategy": PRIMAL_SIMPLEX, **dict.fromkeys(TOLERANCES, 1e-7)},
+    {"solver": "simplex", "simplex_strategy": PRIMAL_SIMPLEX, **dict.fromkeys(TOLERANCES, MIP_SOLVER)},
+    *(
+        {"solver": "simplex", "presolve": "off", "user_objective_scale": costs, "user_bound_scale": amounts}
+        for costs, amounts in ((20, 0), (0, 20), (0, -20), (-20, 0))
+    ),
 )
-"""What to try, in turn and afresh, when a run fails."""
+"""What to try, in turn and afresh, when a run fails. The last ones move the tolerances by 2^20 each way."""
 
 
 class Outcome(Enum):
@@ -38,6 +47,14 @@ class Outcome(Enum):
     CUT_OFF = auto()  # by a cutoff or a node limit that the caller set
     STOPPED = auto()
     FAILED = auto()
+
+
+class Claim(NamedTuple):
+    """What a solver says. If infeasible, ``duals`` is its ray; if unbounded, ``x`` is its direction, if it has one."""
+
+    outcome: Outcome
+    x: Floats | None
+    duals: Floats
 
 
 _OUTCOMES = {
@@ -81,9 +98,9 @@ class Solver:
         self._highs = load(LinearProgram(cost, A, *sides, lp.lower, lp.upper, 0.0, "min"), integer)
         self._columns = np.arange(lp.c.size, dtype=np.int32)
         self._bounds = lp.lower.copy(), lp.upper.copy()
-        self._watched = False
+        self._watched, self._is_mip, self._cutoff = False, integer is not None and bool(integer.any()), np.inf
         # One thread, always: the count cannot change between runs on a worker.
-        self.set_options(**{"threads": 1, **TOLERANCES, **options})
+        self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **TOLERANCES, **options})
         if integer is not None:
             self._watch()
 
@@ -143,8 +160,8 @@ class Solver:
     def _run(self) -> Outcome:
         if not self.clock.remaining:
             return Outcome.STOPPED
-        # HiGHS counts its limit over the life of the object.
-        self.set_options(time_limit=self._highs.getRunTime() + self.clock.remaining)
+        # HiGHS counts an LP's limit over the life of the object, and a MIP's over this run.
+        self.set_options(time_limit=(0.0 if self._is_mip else self._highs.getRunTime()) + self.clock.remaining)
         if self._highs.run() == highspy.HighsStatus.kError:
             return Outcome.FAILED
         return _OUTCOMES.get(self._highs.getModelStatus(), Outcome.FAILED)
@@ -155,6 +172,12 @@ class Solver:
             clock, highs = self.clock, self._highs
             for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
                 event.subscribe(lambda happening: happening.interrupt(clock.cancelled))
+
+    def claim(self, outcome: Outcome) -> Claim:
+        """Return what the last run, which ended so, left behind."""
+        if outcome is Outcome.INFEASIBLE:
+            return Claim(outcome, None, self._dual_ray())
+        return Claim(outcome, None if outcome is Outcome.UNBOUNDED else self.x, self.duals)
 
     @property
     def objective(self) -> float:
@@ -174,10 +197,6 @@ class Solver:
         return np.array(solution.row_dual, dtype=np.float64) * self._row_scale / self._cost_scale
 
     @property
-    def reduced_costs(self) -> Floats:
-        return np.array(self._highs.getSolution().col_dual, dtype=np.float64) / self._cost_scale
-
-    @property
     def mip_bound(self) -> float:
         """The last MIP run's bound; -inf if it stopped before it had one."""
         info = self._highs.getInfo()
@@ -193,23 +212,15 @@ class Solver:
 
     def set_cutoff(self, value: float) -> None:
         """Let the dual simplex method stop once the minimum is known to be above this."""
-        self.set_options(objective_bound=value * self._cost_scale)
+        if self._cutoff != (scaled := float(value) * self._cost_scale):
+            self._cutoff = scaled
+            self.set_options(objective_bound=scaled)
 
-    def dual_ray(self) -> Floats:
+    def _dual_ray(self) -> Floats:
         """Multipliers that should prove infeasibility; zeros if HiGHS has none."""
         status, found, ray = run_all([self._highs.getDualRay], self.clock)[0]
         usable = found and status != highspy.HighsStatus.kError
         return np.array(ray, dtype=np.float64) * self._row_scale if usable else np.zeros_like(self._row_scale)
-
-
-def steepest_direction(lp: LinearProgram, clock: Clock) -> Floats | None:
-    """Return the best direction of unboundedness within the unit box, unless it is too flat to trust."""
-    far = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -1.0, "upper": 1.0}
-    cone = {name: np.where(np.isfinite(getattr(lp, name)), 0.0, end) for name, end in far.items()}
-    solver = Solver(lp.changed(**cone), clock)
-    outcome = solver.run()
-    clock.check()
-    return solver.x if outcome is Outcome.OPTIMAL and solver.objective < -1e-8 * np.abs(lp.c).max() else None
 
 
 def _check(status: Any, what: str) -> None:

@@ -1,16 +1,65 @@
-"""Sums and products with their rounding errors allowed for."""
+"""Sums and products with their rounding errors allowed for, underflow included.
+
+A `Sum` is ``(high, low, error)``: the exact value is within ``error`` of ``high + low``. Knuth's and Dekker's
+identities recover what each operation rounds off, so cancellation loses nothing and exact work has no error.
+"""
+
+from typing import TypeAlias
 
 import numpy as np
 
-from lpccmat.support.arrays import EPS, Floats, Ints, Matrix
+from lpccmat.support.arrays import EPS, Floats
 from lpccmat.support.kernels import kernel
 
+Sum: TypeAlias = tuple[float, float, float]
 
-def combine(A: Matrix, multipliers: Floats) -> tuple[Floats, Floats]:
-    """Return ``multipliers @ A``, and a bound on each entry's rounding error."""
-    total, error = np.zeros(A.shape[1]), np.zeros(A.shape[1])
-    _combine(A.indptr, A.indices, A.data, multipliers, total, error)
-    return total, error
+UNDERFLOW = 1e-290
+"""Below this a product may lose digits, or vanish. Such a product counts as an error of this size."""
+
+
+@kernel
+def plus(total: Sum, term: float) -> Sum:
+    high, low, error = total
+    new = high + term
+    part = new - high
+    low += (high - (new - part)) + (term - part)
+    return new, low, error + EPS * abs(low)
+
+
+@kernel
+def _halves(value: float) -> tuple[float, float]:
+    spread = 134217729.0 * value  # 2^27 + 1
+    top = spread - (spread - value)
+    return top, value - top
+
+
+@kernel
+def plus_product(total: Sum, a: float, b: float) -> Sum:
+    """Return ``total + a b``. After an overflow it is NaN."""
+    product = a * b
+    if abs(product) < UNDERFLOW:
+        return total[0], total[1], total[2] + (2 * UNDERFLOW if a != 0 and b != 0 else 0.0)
+    (a1, a2), (b1, b2), (high, low, error) = _halves(a), _halves(b), plus(total, product)
+    low += a2 * b2 - (((product - a1 * b1) - a2 * b1) - a1 * b2)
+    return high, low, error + EPS * abs(low)
+
+
+@kernel
+def rounded_down(total: Sum) -> float:
+    """Return a number that is no more than the exact value; -inf after an overflow."""
+    value, rest, _ = plus((total[0], 0.0, 0.0), total[1])
+    if rest < 2 * total[2]:
+        value = np.nextafter(value - 2 * total[2], -np.inf)
+    return value if abs(value) < np.inf and total[2] < np.inf else -np.inf
+
+
+@kernel
+def dot(a: Floats, b: Floats, start: float) -> float:
+    """Return ``start + a @ b``, rounded only once."""
+    total = (start, 0.0, 0.0)
+    for j in range(a.size):
+        total = plus_product(total, a[j], b[j])
+    return total[0] + total[1]
 
 
 def least_terms(value: Floats, error: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -22,15 +71,5 @@ def least_terms(value: Floats, error: Floats, lower: Floats, upper: Floats) -> F
 def least_sum(*terms: Floats) -> float:
     """Return a number that is no more than the exact sum, given terms that were each rounded a few times."""
     # NumPy sums pairwise in blocks of 128, so no term passes through more than about 50 additions.
-    return float(sum(part.sum() for part in terms) - 64 * EPS * sum(np.abs(part).sum() for part in terms))
-
-
-@kernel
-def _combine(indptr: Ints, indices: Ints, data: Floats, multipliers: Floats, total: Floats, error: Floats) -> None:
-    for row in range(multipliers.size):
-        if multipliers[row] != 0:
-            for k in range(indptr[row], indptr[row + 1]):
-                j, term = indices[k], multipliers[row] * data[k]
-                total[j] += term
-                # A running error bound; EPS is twice the unit roundoff, which covers its own rounding.
-                error[j] += EPS * (abs(term) + abs(total[j]))
+    size = sum(np.abs(part).sum() for part in terms)
+    return float(sum(part.sum() for part in terms) - 64 * EPS * size - UNDERFLOW)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lpccmat.lp.rounding import UNDERFLOW
 from lpccmat.support.arrays import EPS, Floats, Ints
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram
@@ -27,23 +28,28 @@ def _propagate(indptr: Ints, indices: Ints, data: Floats, side: Floats, lower: F
     for row in range(side.size):
         if side[row] == np.inf:
             continue
-        slack, size, open_count, open_entry = side[row], abs(side[row]), 0, -1
+        slack, size, underflow, open_count, open_entry = side[row], abs(side[row]), 0.0, 0, -1
         for k in range(indptr[row], indptr[row + 1]):
-            term = data[k] * (lower[indices[k]] if data[k] > 0 else upper[indices[k]])
-            if term == -np.inf:
+            end = lower[indices[k]] if data[k] > 0 else upper[indices[k]]
+            term = data[k] * end
+            if end != 0 and abs(term) < UNDERFLOW:
+                underflow = UNDERFLOW
+            if abs(term) == np.inf:
                 open_count, open_entry = open_count + 1, k
             else:
                 slack, size = slack - term, size + abs(term)
         if open_count > 1:
             continue
-        slack += (4 + indptr[row + 1] - indptr[row]) * EPS * size
+        slack += (4 + indptr[row + 1] - indptr[row]) * (EPS * size + underflow)
         for k in range(indptr[row], indptr[row + 1]):
             if open_count and k != open_entry:
                 continue
             j, a = indices[k], data[k]
             limit = (slack + (0.0 if open_count else a * (lower[j] if a > 0 else upper[j]))) / a
+            if slack != 0 and abs(limit) < UNDERFLOW:
+                limit = UNDERFLOW if a > 0 else -UNDERFLOW
             gain = 1e-6 * abs(limit) + 1e-9
-            if abs(limit) > 1e15:
+            if not abs(limit) <= 1e15:
                 continue
             if a > 0 and lower[j] <= limit < upper[j] - gain:
                 upper[j], changed = limit, True

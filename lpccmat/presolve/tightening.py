@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from lpccmat.lp.certificate import DualBound, dual_bound, nudged_bound
-from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
+from lpccmat.lp.checked import CheckedLp
+from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome
+from lpccmat.lp.tolerances import FAR, GAP
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints
-from lpccmat.support.linear import LinearProgram, Rows
+from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock, run_all
 
 TIME_SHARE = 0.1
@@ -22,17 +23,17 @@ def tightened(problem: Problem, columns: Ints, clock: Clock) -> Problem:
     # A range that is nothing but rounding error would be scaled up into noise.
     pad = np.where(upper - lower < NARROWEST, NARROWEST, 0.0)
     chosen = np.isin(np.arange(lower.size), columns)
-    return problem.replace(
+    return problem.unchecked(
         lower=np.where(chosen, np.maximum(lower - pad, problem.lower), problem.lower),
         upper=np.where(chosen, np.minimum(upper + pad, problem.upper), problem.upper),
     )
 
 
 def boxed_problem(problem: Problem, clock: Clock) -> Problem | None:
-    """Return the problem with a proven finite bound in place of each infinite one, if there is one."""
-    if (columns := np.flatnonzero(np.isinf(problem.upper - problem.lower))).size:
+    """Return the problem with a proven bound in place of each infinite or huge one, if there is one."""
+    if (columns := np.flatnonzero(problem.upper - problem.lower > FAR)).size:
         problem = tightened(problem, columns, clock)
-    return problem if np.isfinite(problem.upper - problem.lower).all() else None
+    return problem if (problem.upper - problem.lower <= FAR).all() else None
 
 
 def lp_box(
@@ -44,30 +45,27 @@ def lp_box(
     all_or_none: bool = False,
     finite_too: bool = False,
     until: float = np.inf,
-) -> tuple[Floats, Floats]:
+) -> Box:
     """Return the propagated box, with the columns' infinite bounds replaced by their extremes over the LP.
 
-    With ``proven`` off, an extreme that holds only to HiGHS's tolerances is taken too, with a margin.
+    With ``proven`` off, an extreme that is only checked is taken too, with a margin.
     ``all_or_none`` gives up at the first column that stays unbounded, and ``until`` at that time.
     """
     box = lower, upper = implied_box(lp)
-    rows = [Rows(lp.A, lp.row_lower, lp.row_upper)]
     wanted = {sign: np.zeros(lower.size, np.bool_) for sign in (-1, 1)}
     for sign, side in ((1, lower), (-1, upper)):
         wanted[sign][columns] = np.isinf(side[columns]) | finite_too
 
-    def least(solver: Solver, cost: Floats) -> float:
-        def bound_from(duals: Floats) -> DualBound:
-            return dual_bound(cost, 0.0, rows, duals, box, solver.x)
-
-        solver.set_cost(cost)
-        if solver.run() is not Outcome.OPTIMAL:
-            clock.check()
+    def least(checked: CheckedLp, cost: Floats) -> float:
+        checked.set_cost(cost)
+        outcome, found, x, _ = checked.solve(point=False)
+        clock.check()
+        if outcome is not Outcome.OPTIMAL or x is None:
             return -np.inf
-        found = bound_from(solver.duals)
-        if found.certified or not proven:
-            return found.value - (not found.certified) * 1e-7 * (1 + abs(found.value))
-        return (nudged_bound(solver, cost, box, bound_from) or DualBound(-np.inf, True)).value
+        nearly = found.value - GAP * (1 + abs(found.value))
+        return (
+            found.proven if found.proven >= nearly else max(found.proven, checked.prove(x).proven) if proven else nearly
+        )
 
     def strike_off(x: Floats | None) -> int:
         """A bound that some point of the LP reaches cannot be tightened. Return how many are left."""
@@ -77,7 +75,8 @@ def lp_box(
         return sum(map(np.count_nonzero, wanted.values()))
 
     def work() -> None:
-        solver = Solver(lp, clock, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+        checked = CheckedLp(lp, clock, box, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+        solver = checked.solver
         for sign, side in ((-1, upper), (1, lower)):
             before = np.inf
             # Pushing all finite bounds at once settles most of them in a few LPs.
@@ -89,7 +88,7 @@ def lp_box(
             for j in np.flatnonzero(wanted[sign]).tolist():
                 if not wanted[sign][j] or clock.elapsed > until:
                     continue
-                value = least(solver, sign * (np.arange(side.size) == j).astype(np.float64))
+                value = least(checked, sign * (np.arange(side.size) == j).astype(np.float64))
                 if value == -np.inf and all_or_none:
                     return
                 if value > sign * side[j] + NARROWEST:

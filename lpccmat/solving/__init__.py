@@ -4,16 +4,14 @@ import numpy as np
 
 from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.errors import check_choice
+from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Solution, Status
 from lpccmat.solving.branching import Search
-from lpccmat.solving.mip import with_binaries
+from lpccmat.solving.mip import FIT, Mip
 from lpccmat.support.options import STRATEGIES
 from lpccmat.support.threads import Clock, OutOfTime, run_all
-
-LARGEST_BOUND = 1e6
-"""A member with a larger bound gets no binary: the MIP's tolerance times that bound would exceed 1."""
 
 HEAD_START = 200
 """Many problems are settled by this many LPs, in less time than a MIP takes to start."""
@@ -44,24 +42,27 @@ def solve(problem: Problem, time_limit: float | None = None, *, strategy: str = 
     clock = Clock(time_limit)
     check_problem(problem)
     check_choice("strategy", strategy, STRATEGIES)
-    run = _Run(problem, clock)
+    run = _Run(scaling := Scaling.of(problem), clock)
     try:
         run.search(strategy)
     except OutOfTime:
         return run.solution(Status.TIME_LIMIT)
     except KeyboardInterrupt:
         raise Interrupted(run.solution(Status.INTERRUPTED)) from None
-    return run.solution(None)
+    solution = run.solution(None)
+    if solution.status is Status.NUMERICAL_LIMIT:
+        scaling.explain_trouble()
+    return solution
 
 
 class _Run:
-    def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.problem, self.clock = problem, clock
-        self.incumbent = Incumbent(problem, clock)
+    def __init__(self, scaling: Scaling, clock: Clock) -> None:
+        self.scaling, self.problem, self.clock = scaling, scaling.problem, clock
+        self.incumbent = Incumbent(self.problem, clock)
         self.searches: list[Search] = []
 
     def search(self, strategy: str) -> None:
-        plain = Search(self.problem, self.problem, None, self.incumbent, self.clock)
+        plain = Search(self.problem, self.incumbent, self.clock)
         self.searches.append(plain)
         run_all([lambda: plain.run(HEAD_START if strategy == "auto" else 1)], self.clock)
         if not plain.finished:
@@ -72,11 +73,10 @@ class _Run:
         problem, members = self.problem, self.problem.members
         must_box_all = not alone and not problem.integer.any()
         box = lower, upper = lp_box(problem, members, self.clock, proven=False, all_or_none=must_box_all)
-        boxed = members[np.maximum(-lower, upper)[members] <= LARGEST_BOUND]
+        boxed = members[np.maximum(-lower, upper)[members] <= FIT]
         if boxed.size == members.size or not must_box_all:
-            self.searches.append(
-                search := Search(problem, *with_binaries(problem, box, boxed), self.incumbent, self.clock)
-            )
+            mip = Mip(problem, box, boxed, self.clock) if boxed.size or problem.integer.any() else None
+            self.searches.append(search := Search(problem, self.incumbent, self.clock, mip))
             self._race(search)
 
     def _race(self, search: Search) -> None:
@@ -93,5 +93,6 @@ class _Run:
             status = Status.INFEASIBLE if x is None else Status.OPTIMAL
         else:
             status = stopped or Status.NUMERICAL_LIMIT
-        objective, bound = (float(problem.sign * number + problem.offset) for number in (value, bound))
-        return Solution(objective, bound, status, x, sum(search.nodes for search in self.searches), self.clock.elapsed)
+        objective, bound = (self.scaling.value(problem.sign * number) for number in (value, bound))
+        nodes = sum(search.nodes for search in self.searches)
+        return Solution(objective, bound, status, self.scaling.point(x), nodes, self.clock.elapsed)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpccmat.lp.tolerances import RESIDUE
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints, row_entries
 
@@ -63,9 +64,9 @@ class Branches:
         rate = np.where(seen > 0, self._gains[:, branches] / np.maximum(seen, 1), average)
         return distance, distance * rate, seen.min(axis=0) < RELIABLE
 
-    def sure_gains(self, branches: Ints, x: Floats, reduced_costs: Floats) -> Floats:
-        """Return what each side must gain, by LP duality, from moving variables off their bounds to zero."""
-        cost = np.maximum(-reduced_costs * x, 0.0)
+    def sure_gains(self, branches: Ints, terms: Floats) -> Floats:
+        """Return what each side must gain, by LP duality: a variable at zero loses its term in the bound."""
+        cost = np.maximum(-terms, 0.0) * (1 - RESIDUE)
         return np.hstack([[cost, self._problem.adjacency @ cost], np.zeros((2, self._n))])[:, branches]
 
     def learn(self, branch: int, side: int, distance: float, gain: float) -> None:

@@ -1,7 +1,7 @@
 """Branch and bound on conflicts and integers.
 
-A node is an LP, warm-started from its parent, or a MIP that leaves to this search only what it does
-not state, or lets slip within its tolerances. Branches are chosen by pseudocosts, which start from
+A node is a checked LP, warm-started from its parent. A MIP may then settle it, and leaves to this search only
+what it does not state, or lets slip within its tolerances. Branches are chosen by pseudocosts, which start from
 trial solves. The search dives, and returns to the weakest open node when a dive ends.
 """
 
@@ -12,28 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from lpccmat.bounding.incumbent import GAP, Incumbent
-from lpccmat.lp.highs import Outcome, Solver, steepest_direction
+from lpccmat.bounding.incumbent import Incumbent
+from lpccmat.lp.checked import Answer, CheckedLp
+from lpccmat.lp.highs import Outcome
+from lpccmat.lp.tolerances import GAP, ZERO
+from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.solving.branches import Branches, Change
-from lpccmat.support.arrays import Bools, Floats, Ints
-from lpccmat.support.linear import LinearProgram
+from lpccmat.solving.mip import Mip
+from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.linear import Box
 from lpccmat.support.threads import Clock, OutOfTime
 
-ZERO = 1e-9
 TRIALS = 8
 """At most this many branches are tried out at one node."""
 
 STRAYING = 0.3
 """About this share of the nodes may be spent on dives away from the weakest bound."""
 
-MIP_OPTIONS: dict[str, Any] = {
-    "mip_rel_gap": GAP / 10,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-7,
-    "primal_feasibility_tolerance": 1e-7,
-    "dual_feasibility_tolerance": 1e-7,
-}
 # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
 LP_OPTIONS: dict[str, Any] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 
@@ -47,19 +43,15 @@ class Node:
     change: Change | None = field(default=None, compare=False)
     basis: Any = field(default=None, compare=False)
     origin: tuple[int, int, float, float] | None = field(default=None, compare=False)
+    depth: int = field(default=0, compare=False)
 
 
 class Search:
-    """Minimises ``sign * c @ z``. The search may be paused between nodes and taken up again."""
+    """Minimises ``sign * objective``. The search may be paused between nodes and taken up again."""
 
-    def __init__(
-        self, problem: Problem, model: LinearProgram, integer: Bools | None, incumbent: Incumbent, clock: Clock
-    ) -> None:
-        self._problem, self._model, self._incumbent, self._clock = problem, model, incumbent, clock
-        self._is_mip = integer is not None and bool(integer.any())
-        self._solver = Solver(
-            model, clock, integer if self._is_mip else None, **(MIP_OPTIONS if self._is_mip else LP_OPTIONS)
-        )
+    def __init__(self, problem: Problem, incumbent: Incumbent, clock: Clock, mip: Mip | None = None) -> None:
+        self._incumbent, self._mip = incumbent, mip
+        self._lp = CheckedLp(problem, clock, implied_box(problem), **LP_OPTIONS)
         self._numbers = count(0, -1)  # among equal bounds, the newest node comes first
         self._open: list[Node] = []
         self._next: Node | None = Node(-np.inf, next(self._numbers))
@@ -103,8 +95,8 @@ class Search:
 
     def _worth_diving(self, node: Node) -> bool:
         """Dives find points and save simplex steps, but they solve nodes that the best order might never reach."""
-        weakest = self._open[0].bound if self._open else -np.inf
-        if weakest == -np.inf or node.bound <= weakest + GAP * abs(weakest):
+        weakest = self._open[0].bound if self._open else node.bound
+        if node.bound <= weakest + self._lp.objective.gap(GAP, weakest):
             return True
         self._strayed += self._may_stray
         return self._may_stray and node.bound <= (weakest + self._incumbent.cutoff) / 2
@@ -115,28 +107,56 @@ class Search:
             return self._close(node.bound)
         box = self._box(node.change)
         if node.basis is not None and node.change is not None and node.change.parent is not self._at:
-            self._solver.set_basis(node.basis)
+            self._lp.solver.set_basis(node.basis)
         self._at = node.change
-        value, x = self._solve(box)
+        answer = self._solve(box)
         if node.origin is not None:
-            self._branches.learn(*node.origin[:3], value - node.origin[3])
-        if value == -np.inf:
-            return self._expand_unbounded(node, box)
-        if x is None or value >= self._incumbent.cutoff:
-            return self._close(max(value, node.bound))
+            self._branches.learn(*node.origin[:3], answer.bound.value - node.origin[3])
+        if answer.outcome is Outcome.UNBOUNDED and answer.x is not None:
+            return self._expand_unbounded(node, box, answer.x)
+        node.bound, x = max(node.bound, answer.bound.value), answer.x
+        if x is not None and node.bound < self._incumbent.cutoff and not self._branches.cutting_off(x, ZERO).size:
+            self._incumbent.offer(x)
+        if self._mip is not None and node.bound < self._incumbent.cutoff:
+            children = self._expand_by_mip(node, box, self._mip)
+            if children is not None:
+                return children
+        if x is None or node.bound >= self._incumbent.cutoff:
+            return self._close(node.bound)
+        return self._branch(node, x, box, self._choices(x, node.depth), answer)
+
+    def _choices(self, x: Floats, depth: int = 0) -> Ints:
+        """What is off by less than a tolerance can still matter, through a large bound or entry."""
+        # Integers with wide bounds can be branched on for ever, so a deep node turns to its conflicts.
+        if depth > 2 * x.size and (choices := self._branches.on_conflicts(x, ZERO)).size:
+            return choices
         choices = self._branches.cutting_off(x, ZERO)
-        if self._is_mip or not choices.size:
-            self._incumbent.offer(x, polish=self._is_mip)
-            if value >= self._incumbent.cutoff:
-                return self._close(value)
-        # What is off by less than a tolerance can still matter, through a large bound or entry.
-        return self._branch(node, value, x, box, choices if choices.size else self._branches.cutting_off(x, 0.0))
+        return choices if choices.size else self._branches.cutting_off(x, 0.0)
+
+    def _expand_by_mip(self, node: Node, box: Box, mip: Mip) -> list[Node] | None:
+        """Return the node's children, or nothing if the MIP is of no more use and the LP's point must do."""
+        outcome, bound, x = mip.solve(box)
+        if x is not None:
+            self._incumbent.offer(x, polish=True)
+        if self._incumbent.refutes(bound, box):
+            bound = -np.inf
+        if outcome is Outcome.STOPPED:
+            if node.change is None:
+                self.bound = max(node.bound, bound)
+            raise OutOfTime
+        node.bound = max(node.bound, bound)
+        if self._incumbent.is_proved_by(node.bound):
+            return self._close(node.bound)
+        if bound > -np.inf and x is not None and (choices := self._choices(x)).size:
+            return self._branch(node, x, box, choices)
+        self._mip = None
+        return None
 
     def _close(self, bound: float) -> list[Node]:
         self._closed = min(self._closed, bound)
         return []
 
-    def _box(self, change: Change | None) -> tuple[Floats, Floats]:
+    def _box(self, change: Change | None) -> Box:
         lower, upper = self._lower.copy(), self._upper.copy()
         zeroed = [np.empty(0, np.int64)]
         while change is not None:
@@ -148,36 +168,23 @@ class Search:
         Change(np.concatenate(zeroed), 0.0, 0.0, None).confine(lower, upper)
         return lower, upper
 
-    def _solve(self, box: tuple[Floats, Floats]) -> tuple[float, Floats | None]:
-        """Return a bound on the node, which is -inf if there is none, and its solution if it has one."""
-        solver, (lower, upper) = self._solver, box
-        if (lower > upper).any():
-            return np.inf, None
+    def _solve(self, box: Box, cutoff: float | None = None) -> Answer:
         self.nodes += 1
-        solver.set_bounds(lower, upper)
-        if not self._is_mip:
-            solver.set_cutoff(self._incumbent.best[0])
-        outcome = solver.run_with_fallbacks()
-        x = solver.x if outcome in (Outcome.OPTIMAL, Outcome.STOPPED) else None
-        x = None if x is None else np.clip(x[: lower.size], lower, upper)
-        if outcome is Outcome.STOPPED:
-            if self._is_mip and x is not None:
-                self._incumbent.offer(x)
-            if self._is_mip and self.nodes == 1:
-                self.bound = solver.mip_bound
+        self._lp.set_bounds(*box)
+        answer = self._lp.solve(cutoff=self._incumbent.best[0] if cutoff is None else cutoff)
+        if answer.outcome is Outcome.STOPPED:
             raise OutOfTime
-        if outcome is Outcome.OPTIMAL:
-            return solver.mip_bound if self._is_mip else solver.objective, x
-        return {Outcome.INFEASIBLE: np.inf, Outcome.CUT_OFF: self._incumbent.best[0]}.get(outcome, -np.inf), None
+        return answer
 
-    def _branch(self, node: Node, value: float, x: Floats, box: tuple[Floats, Floats], choices: Ints) -> list[Node]:
+    def _branch(self, node: Node, x: Floats, box: Box, choices: Ints, lp: Answer | None = None) -> list[Node]:
+        """Split the node so as to cut x off. If x is the point of ``lp``, its duals and trial solves help to choose."""
         if not choices.size:
-            return self._close(value)
+            return self._close(node.bound)
         distance, gains, unknown = self._branches.estimates(choices, x)
-        basis = None if self._is_mip else self._solver.basis
+        terms, value, basis = (None, -np.inf, None) if lp is None else (lp.terms, lp.bound.value, self._lp.solver.basis)
         proved = np.full(gains.shape, value)
-        if not self._is_mip and value > -np.inf:
-            proved += self._branches.sure_gains(choices, x, self._solver.reduced_costs)
+        if terms is not None:
+            proved += self._branches.sure_gains(choices, terms)
             gains = np.maximum(gains, proved - value)
             if (hopeless := proved >= self._incumbent.cutoff).any():
                 # Each of these branches has one side left, so take them all at once.
@@ -185,9 +192,11 @@ class Search:
                 zeroed = [
                     self._branches.changes(choices[k], x, None)[1 - side].columns for side, k in np.argwhere(hopeless)
                 ]
-                return [Node(value, next(self._numbers), Change(np.concatenate(zeroed), 0.0, 0.0, node.change), basis)]
+                return [
+                    Node(node.bound, next(self._numbers), Change(np.concatenate(zeroed), 0.0, 0.0, node.change), basis)
+                ]
         promising = np.argsort(-gains.prod(axis=0))[:TRIALS]
-        trials = [] if self._is_mip or value == -np.inf or choices.size == 1 else promising[unknown[promising]].tolist()
+        trials = [] if terms is None or choices.size == 1 else promising[unknown[promising]].tolist()
         for k in trials:
             for side, change in enumerate(self._branches.changes(choices[k], x, None)):
                 proved[side, k] = max(proved[side, k], self._try(change, box, basis))
@@ -197,47 +206,51 @@ class Search:
                 gains[:, k] = 1e100
                 break
         if trials:
-            self._solver.set_basis(basis)
+            self._lp.solver.set_basis(basis)
         k = int(np.maximum(gains, 1e-9 * distance).prod(axis=0).argmax())
         changes, children = self._branches.changes(choices[k], x, node.change), []
         for side in np.argsort(-gains[:, k]).tolist():  # the milder side last, so that it is dived into
             origin = None if k in trials else (choices[k], side, distance[side, k], value)
             children.append(
-                Node(max(node.bound, float(proved[side, k])), next(self._numbers), changes[side], basis, origin)
+                Node(
+                    max(node.bound, float(proved[side, k])),
+                    next(self._numbers),
+                    changes[side],
+                    basis,
+                    origin,
+                    node.depth + 1,
+                )
             )
         return children
 
-    def _try(self, change: Change, box: tuple[Floats, Floats], basis: Any) -> float:
+    def _try(self, change: Change, box: Box, basis: Any) -> float:
         lower, upper = box[0].copy(), box[1].copy()
         change.confine(lower, upper)
-        self._solver.set_basis(basis)
-        value, x = self._solve((lower, upper))
-        if x is not None and not self._branches.cutting_off(x, ZERO).size:
+        self._lp.solver.set_basis(basis)
+        outcome, bound, x, _ = self._solve((lower, upper))
+        if outcome is Outcome.OPTIMAL and x is not None and not self._branches.cutting_off(x, ZERO).size:
             self._incumbent.offer(x)
-        return value
+        return bound.value
 
-    def _expand_unbounded(self, node: Node, box: tuple[Floats, Floats]) -> list[Node]:
+    def _expand_unbounded(self, node: Node, box: Box, direction: Floats) -> list[Node]:
         """The problem is unbounded if a feasible point and an improving direction together break no conflict."""
-        model, solver, n = self._model, self._solver, self._problem.c.size
-        bounds = {"lower": np.r_[box[0], model.lower[n:]], "upper": np.r_[box[1], model.upper[n:]]}
-        direction = steepest_direction(model.changed(**bounds), self._clock)
-        if direction is not None and (choices := self._branches.on_conflicts(direction[:n], ZERO)).size:
-            return self._branch(node, -np.inf, direction[:n], box, choices)
-        solver.set_cost(np.zeros(model.c.size))
-        solver.set_cutoff(np.inf)
-        outcome, x = solver.run_with_fallbacks(), solver.x
-        solver.set_cost(model.sign * model.c)
-        self._clock.check()
-        if outcome is not Outcome.OPTIMAL or x is None or direction is None:
+        if (choices := self._branches.on_conflicts(direction, 0.0)).size:
+            return self._branch(node, direction, box, choices)
+        objective = self._lp.objective
+        self._lp.set_cost(np.zeros(direction.size))
+        outcome, _, x, _ = self._solve(box, np.inf)
+        self._lp.set_cost(objective.cost, objective.offset)
+        if x is None:
             return self._close(np.inf if outcome is Outcome.INFEASIBLE else node.bound)
-        x = np.clip(x[:n], *box)
-        both = np.abs(x) + np.abs(direction[:n])
-        for point, choices in (
-            (both, self._branches.on_conflicts(both, ZERO)),
-            (x, self._branches.cutting_off(x, ZERO)),
-        ):
-            if choices.size:
-                return self._branch(node, -np.inf, point, box, choices)
-        self._incumbent.offer(x)
-        self.unbounded = self._incumbent.best[1] is not None
-        return self._close(-np.inf)
+        if self._mip is not None and self._choices(x).size:
+            _, bound, point = self._mip.solve(box, any_point=True)
+            if bound == np.inf and not self._incumbent.refutes(bound, box):
+                return self._close(bound)
+            self.unbounded = point is not None and self._incumbent.offer_with(point, direction)
+        if self.unbounded or self._incumbent.offer_with(x, direction):
+            self.unbounded = True
+            return self._close(-np.inf)
+        both = np.abs(x) + np.abs(direction)
+        if (choices := self._branches.on_conflicts(both, 0.0)).size:
+            return self._branch(node, both, box, choices)
+        return self._branch(node, x, box, self._choices(x))

@@ -1,4 +1,10 @@
-"""The paper's MIP: a binary for each boxed member, and at most one of them on in each clique of conflicts."""
+"""The paper's MIP: a binary for each boxed member, and at most one of them on in each clique of conflicts.
+
+HiGHS gives nothing by which to check a MIP's bound. So it counts only if the model is fit for HiGHS's absolute
+tolerances; on any other, the MIP just finds points.
+"""
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -6,9 +12,50 @@ from scipy import sparse
 from lpccmat.compiler.factors import units
 from lpccmat.cuts.cliques import edge_cover
 from lpccmat.cuts.graph import Graph
+from lpccmat.lp.highs import TOLERANCES, Outcome, Solver
+from lpccmat.lp.tolerances import FAR, GAP, MIP_SOLVER, RESIDUE, smallest
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints, canonical, pattern
-from lpccmat.support.linear import LinearProgram
+from lpccmat.support.linear import Box, LinearProgram
+from lpccmat.support.threads import Clock
+
+FIT = 1e6
+"""A model is fit if its entries lie within this ratio of each other, and so do its costs, and its sides and bounds."""
+
+OPTIONS: dict[str, Any] = dict.fromkeys(("mip_feasibility_tolerance", *TOLERANCES), MIP_SOLVER) | {"mip_abs_gap": 0.0}
+
+
+class Mip:
+    """The problem in HiGHS, with binaries on some of its members."""
+
+    def __init__(self, problem: Problem, box: Box, members: Ints, clock: Clock) -> None:
+        # A huge bound that the rows tighten need not make the model unfit.
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        for side, near in ((lower, np.floor(box[0])), (upper, np.ceil(box[1]))):
+            far = np.isfinite(side) & (np.abs(side) > FAR) & (np.abs(near) <= FAR)
+            side[far] = near[far]
+        self._bounds = lower, upper
+        model, integer = with_binaries(problem.unchecked(lower=lower, upper=upper), box, members)
+        # HiGHS is not told the offset, which may cancel most of what a relative gap is a share of.
+        self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else GAP / 10, **OPTIONS)
+        self._cost, self._offset = model.sign * model.c, model.sign * model.offset
+        amounts = np.r_[model.row_lower, model.row_upper, model.lower, model.upper]
+        self.trusted = all(
+            np.abs(values).max(initial=1.0) <= FIT * smallest(values)
+            for values in (model.A.data, model.c, amounts[np.isfinite(amounts)])
+        )
+
+    def solve(self, box: Box, *, any_point: bool = False) -> tuple[Outcome, float, Floats | None]:
+        """Return how the run ended, a bound over the box that is -inf unless it is trusted, and the best point."""
+        solver = self._solver
+        solver.set_bounds(np.maximum(box[0], self._bounds[0]), np.minimum(box[1], self._bounds[1]))
+        solver.set_cost(0 * self._cost if any_point else self._cost)
+        outcome, bound, x = solver.run(), -np.inf, solver.x
+        if outcome is Outcome.INFEASIBLE:
+            bound, x = np.inf, None
+        elif outcome in (Outcome.OPTIMAL, Outcome.STOPPED) and not any_point:
+            bound = solver.mip_bound - RESIDUE * abs(solver.mip_bound) + self._offset
+        return outcome, bound if self.trusted else -np.inf, None if x is None else np.clip(x[: box[0].size], *box)
 
 
 def with_binaries(

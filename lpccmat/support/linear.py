@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 from lpccmat.support.arrays import Floats, Matrix, vector
 
 Sense: TypeAlias = Literal["max", "min"]
+Box: TypeAlias = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """``lower <= A @ x <= upper``."""
+    """``lower <= A @ x <= upper``. Computed rows have a ``grain``: their entries carry the rounding of that size."""
 
     A: Matrix
     lower: Floats
     upper: Floats
+    grain: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,8 +17,9 @@ from lpccmat.compiler.relaxation import base_blocks, build
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.listed import ListedProducts
 from lpccmat.cuts.pool import Pool, Separator, separate
-from lpccmat.lp.certificate import DualBound, dual_bound
+from lpccmat.lp.certificate import DualBound, dual_bound, emptiness
 from lpccmat.lp.pdhg import Iterate, iterate
+from lpccmat.lp.tolerances import GAP
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats, canonical, reduce_rows
@@ -52,8 +53,10 @@ class FirstOrder:
         self._box, self._cost = lifting.bounds, base.sign * base.c
 
         problem, duals = lifting.problem, np.zeros(base.A.shape[0])
-        z = np.clip(tracker.x if below is None and tracker.x is not None else 0.0, problem.lower, problem.upper)
-        self._pool = Pool(self._box, problem.c.size, 1e-8)
+        z = np.clip(
+            tracker.best.x if below is None and tracker.best.x is not None else 0.0, problem.lower, problem.upper
+        )
+        self._pool = Pool(self._box, 1e-8)
         if below is not None:
             z, own = below.z, below._fixed.lower.size
             self._pool.take_over(below._pool)
@@ -87,8 +90,12 @@ class FirstOrder:
             steps.append(steps[-1] + count)
             values.append(max(value, values[-1]))
             gain = values[-1] - values[np.searchsorted(steps, (1 - STALL_SPAN) * steps[-1]) - 1]
-            gap = min(tracker.target - values[-1], 0.1 * abs(values[-1])) if tracker.target < np.inf else 0.0
-            if steps[-1] >= LEAST_STEPS and gain <= max(STALL_SHARE * gap, 1e-7 * abs(values[-1]), 1e-12):
+            gap = (
+                min(tracker.target - values[-1], tracker.objective.gap(0.1, values[-1]))
+                if tracker.target < np.inf
+                else 0.0
+            )
+            if steps[-1] >= LEAST_STEPS and gain <= max(STALL_SHARE * gap, tracker.objective.gap(GAP, values[-1])):
                 break
         return Status.CONVERGED
 
@@ -126,12 +133,12 @@ class FirstOrder:
         now.y = np.r_[now.y[:own], now.y[own:][keep]]
 
         rows, offset = [self._fixed, pool.rows], self._base.sign * self._base.offset
-        value = dual_bound(self._cost, offset, rows, now.y, self._box).value
+        value = dual_bound(self._cost, offset, rows, now.y, self._box).proven
         # Duals that run off to infinity end up proving that there is no point.
-        if value > self._cost @ now.x + offset and dual_bound(0 * self._cost, 0.0, rows, now.y, self._box).value > 0:
+        if value > self._cost @ now.x + offset and emptiness(rows, now.y, self._box).proven > 0:
             value = np.inf
-        found = DualBound(value, bool(pool.proven[now.y[own:] != 0].all()))
-        tracker.offer(found, now.x if value < np.inf else None, pool.joined_to(self._base))
+        found = DualBound(value, value).given(bool(pool.proven[now.y[own:] != 0].all()))
+        tracker.offer(found, now.x if value < np.inf else None, pool.added_to(self._base))
         tracker.step(self._stage, now.y.size, now.x.size)
         return value
 

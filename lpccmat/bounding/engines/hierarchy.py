@@ -17,6 +17,7 @@ from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.disjunctive import DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
+from lpccmat.lp.tolerances import TIE
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats
@@ -74,11 +75,12 @@ class Hierarchy:
             if self._tracker.clock.elapsed >= until:
                 return status
             ends += [rounds.value] * (rounds.value > -np.inf)
-            stalled = len(ends) > 2 and ends[-1] - ends[-2] <= LEVEL_SHARE * (ends[-1] - ends[0]) + 1e-8 * abs(ends[-1])
+            tie = self._tracker.objective.gap(TIE, rounds.value)
+            stalled = len(ends) > 2 and ends[-1] - ends[-2] <= LEVEL_SHARE * (ends[-1] - ends[0]) + tie
             stopped = status is not Status.CONVERGED and (self._level > 0 or status is not Status.UNBOUNDED)
             if stalled or stopped or self._tracker.closed:
                 self.finished = True
-                return status
+                return Status.NUMERICAL_LIMIT if self._cuts.troubled else status
             self._cuts.feed(factors.affine(-rounds.pool.lower, rounds.pool.A), proven=bool(rounds.pool.proven.all()))
             self._level += 1
             if self._level > levels:

@@ -1,1 +1,67 @@
 """What each method of `lpccmat.bound` runs: which families, on which engine, and when it stops."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpccmat.bounding.compiling import disjunctions_of
+from lpccmat.bounding.engines.rounds import Rounds, Settings
+from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.methods.paper import closure, cover_cuts
+from lpccmat.bounding.methods.strong import Strong
+from lpccmat.compiler.disjunctions import Partition
+from lpccmat.compiler.lifting import Lifting
+from lpccmat.compiler.relaxation import plain
+from lpccmat.cuts.pool import Separator
+from lpccmat.results import Status
+from lpccmat.support.options import MAX_NONZEROS
+from lpccmat.support.threads import OutOfTime
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method with its options, as `lpccmat.bound` describes them."""
+
+    name: str
+    partition: Partition
+    engine: str
+    stop: str = "stall"
+    own: Sequence[Separator] = ()
+    reduced: bool = True
+    max_nonzeros: float = MAX_NONZEROS
+
+    def run(self, tracker: Tracker) -> Status:
+        """Offer bounds on the tracker's problem until the end, the time limit or Ctrl-C, and say which it was."""
+        try:
+            status = self._run(tracker)
+        except OutOfTime:
+            status = Status.TIME_LIMIT
+        except KeyboardInterrupt:
+            return Status.INTERRUPTED
+        if tracker.value == np.inf:
+            return Status.INFEASIBLE
+        if status in (Status.INFEASIBLE, Status.NUMERICAL_LIMIT):
+            return Status.CONVERGED if tracker.closed else Status.NUMERICAL_LIMIT
+        return status
+
+    def _run(self, tracker: Tracker) -> Status:
+        problem, name, own = tracker.problem, self.name, self.own
+
+        def plain_lp(cuts: Sequence[Separator]) -> Status:
+            return Rounds(plain(problem), tracker, Settings("lp")).run(cuts)
+
+        if isinstance(self.partition, str) and self.partition == "minimum":
+            plain_lp([])  # the cover may take all the time there is, so have a bound first
+        sets = disjunctions_of(problem, name if name in ("lp", "edge") else "cover", self.partition, tracker.clock)
+        lifting, status = Lifting(problem, sets, self.reduced), plain_lp([] if len(sets) else own)
+        if not len(sets) or status is Status.INFEASIBLE:
+            return status
+        # A caller's cuts may use integrality, and so may pass a point that is feasible without it.
+        if name in ("strong", "cover-cuts") and not own:
+            tracker.seek_target()
+        if name == "strong":
+            return Strong(lifting, tracker, own, self.max_nonzeros).run(self.engine if self.reduced else "extended")
+        if name == "cover-cuts":
+            return cover_cuts(lifting, tracker, self.engine, own, self.max_nonzeros, self.stop)
+        return closure(lifting, tracker, self.engine, own, self.max_nonzeros)

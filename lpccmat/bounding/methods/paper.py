@@ -39,7 +39,8 @@ def closure(lifting: Lifting, tracker: Tracker, engine: str, own: Sequence[Separ
     if engine == "projected":
         tracker.engine = engine
         cuts = DisjunctiveCuts(problem, lifting.disjunctions, tracker.clock)
-        return Rounds(plain(problem), tracker, Settings(stage)).run([cuts, *own])
+        status = Rounds(plain(problem), tracker, Settings(stage)).run([cuts, *own])
+        return Status.NUMERICAL_LIMIT if cuts.troubled else status
     check_size(size, max_nonzeros)
     if engine == "first-order" and (boxed := boxed_problem(problem, tracker.clock)) is not None:
         return FirstOrder(replace(lifting, problem=boxed), tracker, stage).run(own)
@@ -79,9 +80,9 @@ def cover_cuts(
     for _ in range(PAPER_ROUNDS):
         if status is not Status.CONVERGED or tracker.closed:
             break
-        before = tracker.best.value
+        before = tracker.value
         status = run([partial(_once, [bqp]), *cheap], cycles)
-        if tracker.best.value - before <= PAPER_GAIN * abs(tracker.best.value):
+        if tracker.value - before <= PAPER_GAIN * abs(tracker.value):
             break
     return status
 

@@ -66,11 +66,12 @@ class Strong:
         self._lifting = lifting
 
     def run(self, engine: str) -> Status:
-        tracker, status = self._tracker, Status.UNBOUNDED
-        stages = self._stages(engine)
+        tracker, stages, ends = self._tracker, self._stages(engine), []
         while not tracker.closed and (ended := next(stages, None)):
-            status = ended
-        return Status.CONVERGED if tracker.best.value > -np.inf else status
+            ends.append(ended)
+        if tracker.value == -np.inf:
+            return ends[-1]
+        return Status.CONVERGED if tracker.closed or Status.NUMERICAL_LIMIT not in ends else Status.NUMERICAL_LIMIT
 
     def _stages(self, engine: str) -> Iterator[Status]:
         """Run one stage for each value that is asked for."""

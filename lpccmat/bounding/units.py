@@ -1,0 +1,83 @@
+"""A run works on the scaled problem. What it shows to the user, and takes from the user, is converted here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from lpccmat.compiler.kronecker import Products
+from lpccmat.compiler.lifting import Lifting, Point
+from lpccmat.compiler.relaxation import Relaxation, base_blocks, build, plain
+from lpccmat.cuts.pool import Cuts, Separator, WithCuts
+from lpccmat.errors import LpccError
+from lpccmat.presolve.scaling import Scaling
+from lpccmat.results import Step
+from lpccmat.support.arrays import Ints, Matrix, entry_rows, interval, matrix, reduce_rows
+from lpccmat.support.linear import Rows
+
+SMALLEST_ENTRY = -28
+"""The exponent of the least entry in a cut that is handed out, since other solvers drop those below 1e-9."""
+
+
+def users_step(scaling: Scaling, step: Step) -> Step:
+    return step._replace(bound=scaling.value(step.bound))
+
+
+def scaled_progress(scaling: Scaling, progress: Callable[[Step], None] | None) -> Callable[[Step], None] | None:
+    return None if progress is None else lambda step: progress(users_step(scaling, step))
+
+
+def users_cuts(cuts: Rows, powers: Ints) -> Rows:
+    """Return cuts over columns with these exponents in the user's units, each with its largest entry near 1."""
+    A = cuts.A
+    sizes = np.frexp(A.data)[1] - 1.0 - powers[A.indices]
+    # Entries that are no more than rounding margins have no say.
+    least = reduce_rows(
+        np.minimum, np.where(np.abs(A.data) >= 2.0 ** (SMALLEST_ENTRY - 1), sizes, np.inf), A.indptr, 0.0
+    )
+    rows = np.minimum(reduce_rows(np.maximum, sizes, A.indptr, 0.0), least - SMALLEST_ENTRY).astype(np.int64)
+    data = np.ldexp(A.data, -powers[A.indices] - rows[entry_rows(A)])
+    return Rows(Matrix((data, A.indices, A.indptr), shape=A.shape), np.ldexp(cuts.lower, -rows), cuts.upper)
+
+
+def users_relaxation(scaling: Scaling, lp: WithCuts) -> Relaxation:
+    """Build the same blocks from the user's numbers, and convert the cuts."""
+    layout = lp.base.layout
+    lifting = replace(layout.lifting, problem=scaling.restored(layout.lifting.problem))
+    if all(isinstance(block, Products) for block in layout.blocks):
+        names = {block.name for block in layout.blocks}
+        base = build(lifting, [block for block in base_blocks(lifting) if block.name in names])
+    else:
+        base = plain(lifting.problem)
+    return replace(lp, base=base, cuts=users_cuts(lp.cuts, scaling.lifted(lifting))).joined()
+
+
+def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
+    """Return a separator that shows the user's one its own units, and checks and scales what comes back."""
+
+    @cache
+    def users_lifting(lifting: Lifting) -> Lifting:
+        return replace(lifting, problem=scaling.restored(lifting.problem))
+
+    def scaled(point: Point) -> Sequence[Cuts]:
+        found = separator(Point(users_lifting(point.lifting), np.ldexp(point.Y, np.r_[0, scaling.columns])))
+        listed = found if isinstance(found, list | tuple) else [] if found is None else [found]
+        return [_scaled_cuts(cuts, scaling.columns.size, scaling.lifted(point.lifting)) for cuts in listed]
+
+    return scaled
+
+
+def _scaled_cuts(cuts: object, variables: int, powers: Ints) -> Cuts:
+    if not isinstance(cuts, Cuts):
+        raise LpccError(f"a separator returned {type(cuts).__name__}; it must return Cuts, a list, or None.")
+    A = matrix(f"the {cuts.name} cuts' A", cuts.A)
+    if A.shape[1] not in (variables, powers.size):
+        raise LpccError(
+            f"the {cuts.name} cuts have {A.shape[1]} columns; they need the problem's {variables} "
+            f"or the relaxation's {powers.size}."
+        )
+    sides = (f"the {cuts.name} cuts' lower", f"the {cuts.name} cuts' upper")
+    lower, upper = interval(sides, cuts.lower, cuts.upper, A.shape[0])
+    A.data = np.ldexp(A.data, powers[A.indices])
+    return replace(cuts, A=A, lower=lower, upper=upper)

@@ -1,0 +1,183 @@
+"""An LP whose answers do not rest on the solver's word.
+
+Each claim of HiGHS's is checked on our own copy of the rows by `lpccmat.lp.certificate`. If that fails, other
+algorithms and scalings are tried in turn, and the last resort on a small LP is rational arithmetic.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lpccmat.lp import rational
+from lpccmat.lp.certificate import DualBound, denoised, dual_bound, emptiness, satisfies
+from lpccmat.lp.highs import FALLBACKS, Claim, Outcome, Solver
+from lpccmat.lp.rounding import dot
+from lpccmat.lp.tolerances import DESCENT, DIRECTION, FAR, ROW, TIE, Objective
+from lpccmat.support.arrays import Bools, Floats, Matrix
+from lpccmat.support.linear import Box, LinearProgram, Rows
+from lpccmat.support.threads import Clock
+
+NUDGES = (1e-13, 1e-12, 1e-11, 1e-10)
+"""Relative changes of cost that are tried, to push reduced costs clear of zero on unbounded columns."""
+
+
+class Answer(NamedTuple):
+    """What is known of an LP. The bound holds under every outcome.
+
+    ``OPTIMAL`` has an x that meets the bound, and ``UNBOUNDED`` an improving direction as its x, though there
+    may be no point. After ``FAILED`` or ``STOPPED``, x is only a guess. ``terms`` are the variables' parts
+    of the bound.
+    """
+
+    outcome: Outcome
+    bound: DualBound = DualBound()
+    x: Floats | None = None
+    terms: Floats | None = None
+
+
+class CheckedLp:
+    """Minimises ``sign * objective``. ``box`` may give bounds that the rows imply, which help the proofs."""
+
+    def __init__(self, lp: LinearProgram, clock: Clock, box: Box | None = None, **options: Any) -> None:
+        self.solver, self.objective = Solver(lp, clock, **options), Objective.of(lp)
+        self._clock, self._own = clock, Rows(lp.A, lp.row_lower, lp.row_upper)
+        self._bounds: Box = lp.lower, lp.upper
+        self._box = self._implied = box or self._bounds
+        self._cuts: list[Rows] = []
+        self._proven = np.empty(0, np.bool_)
+
+    def set_cost(self, cost: Floats, offset: float = 0.0) -> None:
+        self.objective = replace(self.objective, cost=cost, offset=offset)
+        self.solver.set_cost(cost)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Replace the bounds with ones that are no wider than the first."""
+        self._bounds, self._box = (
+            (lower, upper),
+            (np.maximum(lower, self._implied[0]), np.minimum(upper, self._implied[1])),
+        )
+        if (lower <= upper).all():
+            self.solver.set_bounds(lower, upper)
+
+    def note_cuts(self, cuts: Rows, proven: Bools) -> None:
+        """Say which rows ``solver`` now holds after the LP's own."""
+        self._cuts, self._proven = [cuts], proven
+
+    def solve(self, *, cutoff: float = np.inf, accuracy: float = TIE, point: bool = True) -> Answer:
+        """Solve to this relative accuracy, or until the bound reaches ``cutoff``.
+
+        With ``point``, an optimal x satisfies the LP's own rows.
+        """
+        if (self._box[0] > self._box[1]).any():
+            return Answer(Outcome.INFEASIBLE, DualBound(np.inf, np.inf))
+        best = Answer(Outcome.FAILED)
+        for claim in self._claims(cutoff):
+            if claim.outcome is Outcome.INFEASIBLE:
+                answer = self._check_ray(claim.duals)
+            elif claim.outcome is Outcome.UNBOUNDED:
+                answer = self._check_direction(claim.x)
+            else:
+                answer = self._check_optimum(claim, cutoff, accuracy, point)
+            if answer.outcome is not Outcome.FAILED:
+                return answer
+            if best.x is None or answer.bound.value > best.bound.value:
+                best = answer
+            if claim.outcome is Outcome.STOPPED:
+                return best._replace(outcome=Outcome.STOPPED)
+        return best
+
+    def prove(self, x: Floats) -> DualBound:
+        """Return a proven bound, if any, from the duals of costs that are nudged away from the far bounds.
+
+        A basic column has a reduced cost of zero give or take rounding, which proves nothing if it is unbounded.
+        The nudge makes that reduced cost clearly one-signed. No nudge helps a free column.
+        """
+        (lower, upper), cost, found = self._box, self.objective.cost, DualBound()
+        if (np.isinf(lower) & np.isinf(upper)).any() or not self._proven.all():
+            return found
+        push = ((upper - x > FAR) * 1.0 - (x - lower > FAR)) * np.abs(cost).max()
+        for nudge in NUDGES if push.any() else ():
+            self.solver.set_cost(cost - nudge * push, magnify=1024)
+            if self.solver.run() is not Outcome.OPTIMAL:
+                break
+            found = max(found, self._bound(self.solver.duals, x), key=lambda bound: bound.proven)
+            if found.proven > found.value - self.objective.gap(TIE, found.value):
+                break
+        self.solver.set_cost(cost)
+        return DualBound(found.proven, found.proven)
+
+    def _claims(self, cutoff: float) -> Iterator[Claim]:
+        solver, aim = self.solver, cutoff - self.objective.offset
+        solver.set_cutoff(aim + self.objective.gap(TIE, cutoff))
+        yield (first := solver.claim(solver.run()))
+        if cutoff < np.inf:
+            solver.set_cutoff(np.inf)
+            if first.outcome is Outcome.CUT_OFF:
+                yield solver.claim(solver.run())
+        if small := (self._own.lower.size + self._proven.size) * self._box[0].size <= rational.MOST_ENTRIES:
+            yield rational.solve(self._program(), self._clock)
+        for options in () if small else FALLBACKS:
+            yield solver.claim(solver.run_afresh(**options))
+
+    def _program(self) -> LinearProgram:
+        parts = [self._own, *self._cuts]
+        A = Matrix(sparse.vstack([part.A for part in parts], format="csr"))
+        sides = np.concatenate([part.lower for part in parts]), np.concatenate([part.upper for part in parts])
+        return LinearProgram(self.objective.cost, A, *sides, *self._bounds, 0.0, "min")
+
+    def _uses_proven_rows(self, duals: Floats) -> bool:
+        return not self._cuts or bool(self._proven[duals[self._own.lower.size :] != 0].all())
+
+    def _bound(self, duals: Floats, x: Floats | None, terms: Floats | None = None) -> DualBound:
+        cost, offset = self.objective.cost, self.objective.offset
+        found = dual_bound(cost, offset, [self._own, *self._cuts], duals, self._box, x, terms)
+        return found.given(self._uses_proven_rows(duals))
+
+    def _check_optimum(self, claim: Claim, cutoff: float, accuracy: float, point: bool) -> Answer:
+        x, least = claim.x, np.inf
+        if x is not None and claim.outcome is Outcome.OPTIMAL:
+            x = np.clip(x, *self._bounds)
+            value = dot(self.objective.cost.copy(), x, self.objective.offset)
+            least = value - self.objective.gap(accuracy, value, x)
+        best = Answer(Outcome.FAILED, x=x)
+        for duals in denoised(claim.duals):
+            terms = np.empty(self._box[0].size)
+            if (found := self._bound(duals, x, terms)).value > best.bound.value:
+                best = Answer(Outcome.FAILED, found, x, terms)
+            if cutoff < np.inf and found.value >= cutoff:
+                return best._replace(outcome=Outcome.CUT_OFF)
+            if x is not None and found.value >= least:
+                # A point that is better than a bound is not feasible, however nearly.
+                passed = self._feasible(x) if point and found.value <= 2 * value - least else None if point else x
+                return best if passed is None else best._replace(outcome=Outcome.OPTIMAL, x=passed)
+        return best
+
+    def _feasible(self, x: Floats) -> Floats | None:
+        tries = (np.clip(each, *self._bounds) for each in denoised(x))
+        return next((each for each in tries if satisfies(self._own, each, ROW)), None)
+
+    def _check_ray(self, ray: Floats) -> Answer:
+        rows = [self._own, *self._cuts]
+        if not ray.any():  # HiGHS gives no ray for a row that has no entries and excludes zero
+            ray = np.concatenate([(np.diff(r.A.indptr) == 0) * ((r.lower > 0) * 1.0 - (r.upper < 0)) for r in rows])
+        for each in denoised(ray):
+            if (found := emptiness(rows, each, self._box)).value > 0:
+                return Answer(Outcome.INFEASIBLE, found.given(self._uses_proven_rows(each)))
+        return Answer(Outcome.FAILED)
+
+    def _check_direction(self, direction: Floats | None) -> Answer:
+        """Without a direction to check, take the steepest one within the unit box."""
+        far = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -1.0, "upper": 1.0}
+        lp, own, cost = self._program(), self._own.lower.size, self.objective.cost
+        cone = lp.changed(**{name: np.where(np.isfinite(getattr(lp, name)), 0.0, end) for name, end in far.items()})
+        if direction is None:
+            solver = Solver(cone, self._clock)
+            direction = solver.x if solver.run() is Outcome.OPTIMAL else None
+        rows = Rows(self._own.A, cone.row_lower[:own], cone.row_upper[:own])
+        for each in () if direction is None else denoised(np.clip(direction, cone.lower, cone.upper)):
+            if dot(cost.copy(), each, 0.0) < -DESCENT * np.abs(cost * each).sum() and satisfies(rows, each, DIRECTION):
+                return Answer(Outcome.UNBOUNDED, x=each)
+        return Answer(Outcome.FAILED)
