@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COUNT ?= 30000
 
-.PHONY: demo test lint bench bench-check
+.PHONY: demo test differential lint bench bench-check
 
 demo: .venv/installed
 	$(BIN)/lpccmat bound lpccmat/examples/plant.lp
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
+
+differential: .venv/installed-dev
+	$(BIN)/python -m tests.differential $(COUNT)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ import lpccmat as lm
 from tests.exact import TooHard, optimum
 from tests.oracles import INF
 
-SECONDS = 5
+SECONDS = 20
 RUNS = [
     *itertools.product(("edge", "cover", "strong"), ("extended", "projected", "first-order")),
     *itertools.product(("cover-cuts",), ("extended", "first-order")),

@@ -90,6 +90,7 @@ def test_ctrl_c_is_raised_again_with_the_best_so_far():
     assert stop.value.result.status == "interrupted"
 
 
+@pytest.mark.filterwarnings("ignore:.*cuts are not proven")
 @pytest.mark.parametrize("seed", range(40))
 def test_strengthen_keeps_every_feasible_point_and_reaches_the_cover_bound(seed):
     problem = random_problem(seed, integer=True)

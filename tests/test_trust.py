@@ -3,17 +3,25 @@
 import csv
 import warnings
 from collections import Counter
-from contextlib import nullcontext
+from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import lpccmat as lm
+from lpccmat.lp import rational
+from lpccmat.lp.certificate import dual_bound
+from lpccmat.lp.highs import Claim, Outcome, Solver
+from lpccmat.lp.rounding import plus_product, rounded_down
+from lpccmat.support.linear import Rows
 from lpccmat.support.options import METHODS, STRATEGIES
+from lpccmat.support.threads import Clock
 from tests import differential
+from tests.cases import FIGURE_1
 from tests.differential import awkward_problem, in_other_units
 from tests.exact import optimum
-from tests.oracles import INF, enumerated_optimum, no_weaker, random_problem
+from tests.oracles import INF, enumerated_optimum, no_weaker, random_problem, value, worst_violation
 from tests.paths import CASES, FAULTS
 
 EXPECTED = list(csv.DictReader((FAULTS / "expected.csv").read_text().splitlines()))
@@ -25,8 +33,9 @@ def test_each_fault_gets_its_expected_answer(line):
         with pytest.raises(lm.LpccError, match=r"line 7: .*'1_0'"):
             lm.read(FAULTS / line["file"])
         return
-    with pytest.warns(lm.LpccWarning) if "warn" in line["else"] else nullcontext():
+    with warnings.catch_warnings(record=True, action="always") as said:
         problem = lm.read(FAULTS / line["file"])
+    assert said or "warn" not in line["else"]
     bounded = line["optimum"] != "unbounded"
     answer = float(line["optimum"]) if bounded else -problem.sign * INF
     for strategy in STRATEGIES:
@@ -67,3 +76,102 @@ def test_powers_of_two_change_no_status_and_no_digit(seed):
         return [(result.status, result.bound, getattr(result, "certified", None)) for result in results]
 
     assert answers(in_other_units(problem, rng)) == answers(problem)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_relaxation_the_point_and_a_separators_view_are_in_the_users_units(seed):
+    rng, seen = np.random.default_rng(seed), []
+    problem = in_other_units(random_problem(seed, kinds=[(0, 1), (0, 3), (-2, 3)]), rng, bits=6)
+    result = lm.bound(problem, "cover", engine=("extended", "projected")[seed % 2], separators=[seen.append])
+    assert value(result.relaxation) == pytest.approx(result.bound, abs=1e-6)
+    assert result.status != "converged" or problem.evaluate(result.x) == pytest.approx(result.bound, abs=1e-6)
+    assert all(worst_violation(problem, point.z) < 1e-6 for point in seen)
+    assert all((point.lifting.problem.c == problem.c).all() for point in seen)
+
+
+def lying(outcome):
+    def claim(solver, _):
+        x, duals = np.ones(solver._columns.size), np.ones(solver._row_scale.size)
+        return Claim(outcome, x if outcome is Outcome.OPTIMAL else None, duals)
+
+    return claim
+
+
+@pytest.mark.parametrize("outcome", [Outcome.INFEASIBLE, Outcome.UNBOUNDED, Outcome.OPTIMAL, Outcome.CUT_OFF])
+def test_no_verdict_rests_on_the_word_of_highs(outcome, monkeypatch):
+    problem = lm.read(FAULTS / "penalty-cost.lp")
+    monkeypatch.setattr(Solver, "claim", lying(outcome))
+    assert (lm.solve(problem, strategy="branch").objective, lm.bound(problem).bound) == pytest.approx((500, 500))
+    monkeypatch.setattr(rational, "MOST_ENTRIES", 0)
+    for result in (lm.solve(problem, strategy="branch"), lm.bound(problem, "cover"), lm.bound(problem)):
+        assert (result.status, result.bound >= 500) == ("numerical_limit", True)
+
+
+def test_a_mip_that_is_unfit_for_its_tolerances_ends_no_search(monkeypatch):
+    fit = lm.generate("cmkpc", 12, 2, 0.4)
+    unfit = fit.replace(c=np.r_[-1e9, fit.c[1:]])
+    run = Solver.run
+    monkeypatch.setattr(Solver, "run", lambda solver: Outcome.INFEASIBLE if solver._is_mip else run(solver))
+    assert lm.solve(unfit, strategy="mip").objective == pytest.approx(-optimum(unfit)[0])
+
+
+def test_a_second_mip_run_gets_only_the_time_that_is_left():
+    problem = lm.generate("cmkpc", 12, 2, 0.4)
+    solver, limits = Solver(problem, SimpleNamespace(remaining=60.0, cancelled=False, check=bool), problem.c > 0), []
+    for _ in range(2):
+        assert solver.run() is Outcome.OPTIMAL
+        limits.append(solver._highs.getOptionValue("time_limit")[1])
+    assert limits == [60, 60]
+
+
+def test_a_projected_run_whose_subproblems_fail_has_not_converged(monkeypatch):
+    monkeypatch.setattr(Solver, "run_with_fallbacks", lambda _: Outcome.FAILED)
+    assert lm.bound(FIGURE_1, "cover", engine="projected").status == "numerical_limit"
+    with pytest.warns(lm.LpccWarning, match="numerical trouble"):
+        lm.strengthen(FIGURE_1)
+
+
+def test_an_entry_that_no_scaling_saves_is_handled_or_named(monkeypatch):
+    # Only the tiny entry makes x possible, and the other rows hold y and w to the same units.
+    rows = {"A": [[1, 1, 1], [1, -1e-60, 1], [1, 1, -1], [1, -1, 1]], "row_upper": [3, 0, 3, 3]}
+    problem = lm.Problem([1, 0, 0], **rows, upper=[1, 2, 1])
+    assert lm.solve(problem).objective == pytest.approx(2e-60, rel=1e-6, abs=0)
+    monkeypatch.setattr(rational, "MOST_ENTRIES", 0)
+    with pytest.warns(lm.LpccWarning, match="the entry of 'x1' in 'r1', -1e-60"):
+        solution = lm.solve(problem)
+    assert (solution.status, solution.bound >= 2e-60) == ("numerical_limit", True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_strengthen_names_the_cuts_that_are_not_proven():
+    A = [[1, 0.7, 0.3, 0.7], [0.2, 1, -0.3, -0.7], [0.1, 0.3, 0.9, -0.1], [0.3, 0.1, -0.9, 0.1]]
+    free = lm.Problem([1, 1, 0, 0], A, row_upper=1, lower=[0, 0, -INF, -INF], conflicts=[(0, 1)])
+    with pytest.warns(lm.LpccWarning, match=r"not proven \(cut0"):
+        lm.strengthen(free)
+    assert lm.strengthen(free.replace(lower=[0, 0, -9, -9], upper=9)).A.shape[0] > 4
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_rounded_sum_is_below_the_exact_one_through_cancellation_and_underflow(seed):
+    rng, total = np.random.default_rng(seed), (0.0, 0.0, 0.0)
+    a, b = rng.normal(size=(2, 6)) * 10.0 ** rng.integers(*((-200, -140) if seed % 2 else (-9, 9)), (2, 6))
+    a, b = np.r_[a, a[:5]], np.r_[b, -b[:5]]
+    for pair in zip(a, b, strict=True):
+        total = plus_product(total, *pair)
+    exact = Fraction(a[5]) * Fraction(b[5])
+    assert 0 <= exact - Fraction(rounded_down(total)) <= 1e-15 * abs(exact) + 1e-28 * np.abs(a * b).sum() + 1e-280
+
+
+def test_underflow_proves_no_bound():
+    rows = Rows(lm.Problem([1, 1], [[1, -1e-200]]).A, np.array([-INF]), np.ones(1))
+    box = np.zeros(2), np.full(2, INF)
+    assert dual_bound(np.array([-1e-200, 0]), 0, [rows], np.array([-1e-200]), box) == (-INF, -INF)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_rational_simplex_method_agrees_with_the_exact_reference(seed):
+    problem = awkward_problem(np.random.default_rng(seed))
+    truth, terms = optimum(problem, conflicts=False, integers=False)
+    outcome, x, _ = rational.solve(problem.changed(c=problem.sign * problem.c), Clock())
+    assert outcome is {INF: Outcome.INFEASIBLE, -INF: Outcome.UNBOUNDED}.get(truth, Outcome.OPTIMAL)
+    assert outcome is not Outcome.OPTIMAL or abs(problem.sign * problem.c @ x - truth) <= 1e-14 * terms

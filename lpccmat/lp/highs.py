@@ -23,6 +23,9 @@ WATCHED_NONZEROS = 50_000
 # Left to itself, HiGHS drops small entries, refuses large ones, and takes large sides and costs for infinite.
 OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
 OPTIONS |= dict.fromkeys(("large_matrix_value", "infinite_bound", "infinite_cost"), np.inf)
+RUNNING = {"small_matrix_value": SOLVER}
+"""In a run, this is what HiGHS overlooks in its own proof of infeasibility. With less, it often gives no ray."""
+
 TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), SOLVER)
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 IPM_STEPS = 300
@@ -100,7 +103,7 @@ class Solver:
         self._bounds = lp.lower.copy(), lp.upper.copy()
         self._watched, self._is_mip, self._cutoff = False, integer is not None and bool(integer.any()), np.inf
         # One thread, always: the count cannot change between runs on a worker.
-        self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **TOLERANCES, **options})
+        self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **RUNNING, **TOLERANCES, **options})
         if integer is not None:
             self._watch()
 
@@ -127,7 +130,9 @@ class Solver:
 
     def add_rows(self, A: Matrix, lower: Floats, upper: Floats) -> None:
         A, scale = _scaled(A)
+        self.set_options(**OPTIONS)
         _check(self._highs.addRows(A.shape[0], lower * scale, upper * scale, A.nnz, *_entries(A)), "new rows")
+        self.set_options(**RUNNING)
         self._row_scale = np.concatenate([self._row_scale, scale])
 
     def keep_rows(self, keep: Bools) -> None:

@@ -192,9 +192,8 @@ class Search:
                 zeroed = [
                     self._branches.changes(choices[k], x, None)[1 - side].columns for side, k in np.argwhere(hopeless)
                 ]
-                return [
-                    Node(node.bound, next(self._numbers), Change(np.concatenate(zeroed), 0.0, 0.0, node.change), basis)
-                ]
+                change = Change(np.concatenate(zeroed), 0.0, 0.0, node.change)
+                return [Node(node.bound, next(self._numbers), change, basis, depth=node.depth + 1)]
         promising = np.argsort(-gains.prod(axis=0))[:TRIALS]
         trials = [] if terms is None or choices.size == 1 else promising[unknown[promising]].tolist()
         for k in trials:
