@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from lpccmat.compiler.relaxation import Relaxation
     from lpccmat.cuts.pool import Cuts
     from lpccmat.formats import read
+    from lpccmat.presolve import tighten
     from lpccmat.problem import Problem
     from lpccmat.results import BoundResult, Interrupted, Solution, Status
     from lpccmat.solving import solve
@@ -34,6 +35,7 @@ __all__ = [
     "read",
     "solve",
     "strengthen",
+    "tighten",
 ]
 
 # Names load on first use, so that `lpccmat --help` waits for neither SciPy nor Numba.
@@ -51,6 +53,7 @@ _HOMES = {
     "read": "formats",
     "solve": "solving",
     "strengthen": "bounding.strengthening",
+    "tighten": "presolve",
 }
 
 

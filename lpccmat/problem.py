@@ -1,7 +1,7 @@
 """The linear program with complementarity constraints."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lpccmat.errors import LpccError, check_choice
-from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, interval, matrix, pattern, vector
-from lpccmat.support.conflicts import conflict_pairs
+from lpccmat.errors import LpccError, TooLargeError, check_choice
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, frozen, interval, matrix, pattern, vector
+from lpccmat.support.conflicts import conflict_pairs, distinct_pairs
 from lpccmat.support.files import FilePath
 from lpccmat.support.linear import LinearProgram, Sense
+from lpccmat.support.options import MAX_EDGES
+from lpccmat.support.sets import Sets
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -30,6 +32,9 @@ class Problem(LinearProgram):
         Pairs of positions or names, a ``networkx.Graph``, or a sparse adjacency matrix.
         A variable in conflict with itself is fixed to zero: by its bounds if they allow
         zero, and otherwise by one more row, which makes the problem infeasible.
+    sos1, sos2
+        Lists of sets, each a list of positions or names. At most one member of an SOS1 is nonzero, and at most two
+        of an SOS2, which are neighbours in its list. They are conflicts too, but are kept in linear size.
     sense, offset
         ``"max"`` or ``"min"``, and the objective's constant.
     integer
@@ -43,7 +48,8 @@ class Problem(LinearProgram):
     <Problem: max, 2 columns, 1 rows, 2 nonzeros, 1 conflicts>
     """
 
-    conflicts: Ints
+    pairs: Ints
+    sets: Sets
     integer: Bools
     column_names: tuple[str, ...]
     row_names: tuple[str, ...]
@@ -58,6 +64,8 @@ class Problem(LinearProgram):
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
         conflicts: Any = (),
+        sos1: Any = (),
+        sos2: Any = (),
         sense: Sense = "max",
         offset: float = 0.0,
         integer: ArrayLike | None = None,
@@ -86,7 +94,13 @@ class Problem(LinearProgram):
 
         constant = float(vector("offset", offset, 1)[0])
         super().__init__(c, A, row_lower, row_upper, lower, upper, constant, sense)
-        vars(self).update(conflicts=pairs[~loop], integer=_flags(integer, c.size), column_names=columns, row_names=rows)
+        vars(self).update(
+            pairs=pairs[~loop],
+            sets=Sets.of(sos1, sos2, columns),
+            integer=_flags(integer, c.size),
+            column_names=columns,
+            row_names=rows,
+        )
         self._freeze()
 
     @classmethod
@@ -148,13 +162,15 @@ class Problem(LinearProgram):
         )
 
     def replace(self, **changes: Any) -> "Problem":
-        """Return a copy with some of the constructor's arguments changed."""
-        return Problem(**(self._arguments() | changes))
+        """Return a copy with some of the constructor's arguments changed. New ``conflicts`` replace the sets too."""
+        cleared: dict[str, Any] = {"sos1": (), "sos2": ()} if "conflicts" in changes else {}
+        return Problem(**(self._arguments() | cleared | changes))
 
     def unchecked(self, **changes: Any) -> "Problem":
         """For the package's own use: a copy with other numbers, taken as they are. Even 1e20 stays finite."""
         problem = object.__new__(Problem)
-        vars(problem).update(vars(self) | changes)
+        stale = ("conflicts", "adjacency", "members") if changes.keys() & {"pairs", "sets"} else ()
+        vars(problem).update({name: value for name, value in vars(self).items() if name not in stale} | changes)
         problem._freeze()
         return problem
 
@@ -164,31 +180,62 @@ class Problem(LinearProgram):
 
         write(self, path)
 
+    @property
+    def sos1(self) -> list[list[int]]:
+        return self.sets.lists(1)
+
+    @property
+    def sos2(self) -> list[list[int]]:
+        return self.sets.lists(2)
+
+    @cached_property
+    def conflicts(self) -> Ints:
+        """Every conflict as a pair ``i < j``, in order. Those of the sets are listed when they are first asked for."""
+        if not len(self.sets):
+            return self.pairs
+        if (count := int(self.sets.edge_counts.sum())) > MAX_EDGES:
+            raise TooLargeError(
+                f"the sets stand for {count:,} conflicts, too many to list. The methods lp and strong, solve, "
+                "tighten and write need no list."
+            )
+        return frozen(distinct_pairs(np.concatenate([self.pairs, self.sets.edges()]), self.c.size))
+
+    @property
+    def conflict_count(self) -> int:
+        """The number of conflicts. One that a long set shares with another set or a pair is counted again."""
+        return len(self.listed().conflicts) + int(self.sets.edge_counts[~self.sets.short].sum())
+
+    def listed(self) -> "Problem":
+        """Return the relaxation without the long sets, whose edges can all be listed."""
+        return self if self.sets.short.all() else self.unchecked(sets=self.sets.take(self.sets.short))
+
     @cached_property
     def adjacency(self) -> Matrix:
         """The conflict graph as a symmetric 0/1 matrix."""
         ends = np.concatenate([self.conflicts, self.conflicts[:, ::-1]]).T
         return canonical(sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(self.c.size,) * 2))
 
-    @property
+    @cached_property
     def members(self) -> Ints:
         """The positions of the variables that have a conflict."""
-        return np.flatnonzero(np.diff(self.adjacency.indptr))
+        ends = np.r_[self.pairs.ravel(), self.sets.blocked(np.ones(self.c.size, np.bool_))]
+        return frozen(np.flatnonzero(np.bincount(ends)))
 
     def _freeze(self) -> None:
-        for array in (*self._arguments().values(), self.A.data, self.A.indices, self.A.indptr):
+        for array in (*vars(self).values(), *vars(self.sets).values(), self.A.data, self.A.indices, self.A.indptr):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
 
     def _arguments(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        names = ("sos1", "sos2", "integer", "column_names", "row_names")
+        return self.arrays() | {"conflicts": self.pairs} | {name: getattr(self, name) for name in names}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy goes through the constructor, so that its arrays are read-only too.
         return partial(Problem, **self._arguments()), ()
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, {len(self.conflicts)} conflicts>"
+        return f"{super().__repr__()[:-1]}, {self.conflict_count} conflicts>"
 
 
 def _numbered(prefix: str, count: int) -> tuple[str, ...]:

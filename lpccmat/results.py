@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -44,6 +45,8 @@ class BoundResult:
         ``unbounded`` speaks of the relaxation: the problem itself may have an optimum.
     certified
         Whether the bound follows from the duals with every rounding error allowed for.
+    certified_bound
+        The best bound that is certified: ``bound`` itself if that is. Infinite if nothing was proved.
     x
         The problem's variables at the relaxation's solution, which may break conflicts; or ``None``.
     history
@@ -61,6 +64,15 @@ class BoundResult:
     method: str
     engine: str
     time: float
+    certified_bound: float = math.nan
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.certified_bound):
+            vars(self)["certified_bound"] = self.bound if self.certified else -self.relaxation.sign * math.inf
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # a result that was pickled by 0.1.0 has no certified_bound
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, scaled_separator, users_relaxation, users_step
 from lpccmat.compiler.disjunctions import Partition
+from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import Separator
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.presolve.scaling import Scaling
@@ -24,6 +25,7 @@ def bound(
     engine: str = "auto",
     time_limit: float | None = None,
     *,
+    radius: int | None = None,
     stop: str = "stall",
     separators: Iterable[Separator] = (),
     reduced: bool = True,
@@ -44,6 +46,8 @@ def bound(
         a variable has no provable finite bound, ``extended`` takes the place of ``first-order``.
     time_limit
         Seconds for the whole call. At the limit, the best bound so far is returned.
+    radius
+        For ``edge`` and ``cover``, as for `compile`. ``strong`` keeps to it; by default it chooses its own.
     stop
         For ``cover-cuts``: ``"stall"``, or ``"paper"`` for at most five rounds that each gain 1 %.
     separators
@@ -66,10 +70,13 @@ def bound(
     check_problem(problem)
     own = list(separators) if isinstance(separators, Iterable) else [separators]
     _check_options(method, engine, stop, own, reduced)
-    scaling = Scaling.of(problem.unchecked(integer=np.zeros_like(problem.integer)))
+    check_radius(radius)
+    if radius is not None and (method == "cover-cuts" or not reduced):
+        raise LpccError("cover-cuts and the literal form need every product; leave out either them or the radius.")
+    scaling = Scaling.without_integers(problem)
     tracker = Tracker(scaling.problem, clock, scaled_progress(scaling, progress))
     own = [scaled_separator(scaling, separator) for separator in own]
-    status = Method(method, partition, engine, stop, own, reduced, max_nonzeros).run(tracker)
+    status = Method(method, partition, engine, stop, own, reduced, max_nonzeros, radius).run(tracker)
     result = BoundResult(
         bound=scaling.value(problem.sign * tracker.value),
         status=status,
@@ -80,6 +87,7 @@ def bound(
         method=method,
         engine=tracker.best.engine,
         time=clock.elapsed,
+        certified_bound=scaling.value(problem.sign * tracker.proven.value),
     )
     if status is Status.INTERRUPTED:
         raise Interrupted(result)

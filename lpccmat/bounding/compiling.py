@@ -8,19 +8,21 @@ import numpy as np
 from lpccmat.compiler.disjunctions import (
     Disjunctions,
     Partition,
+    check_partition,
     cover_disjunctions,
     edge_disjunctions,
     no_disjunctions,
 )
 from lpccmat.compiler.layout import Numbered
 from lpccmat.compiler.lifting import Lifting
+from lpccmat.compiler.neighbourhoods import Surroundings, check_radius
 from lpccmat.compiler.relaxation import Relaxation, base_blocks, build
 from lpccmat.compiler.size import Size, check_size, next_level, size_of
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.families import FAMILIES, family_names
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.problem import Problem, check_problem
-from lpccmat.support.options import FORMULATIONS, MAX_NONZEROS, PARTITIONS
+from lpccmat.support.options import FORMULATIONS, MAX_NONZEROS
 from lpccmat.support.threads import Clock
 
 
@@ -29,6 +31,7 @@ def compile(
     formulation: str = "cover",
     partition: Partition = "all",
     *,
+    radius: int | None = None,
     cuts: str | Iterable[str] | None = None,
     reduced: bool = True,
     level: int = 1,
@@ -42,6 +45,9 @@ def compile(
         ``"cover"`` for E_T(P), ``"edge"`` for M, or ``"lp"`` for the plain LP relaxation.
     partition
         For ``cover``: ``"all"``, ``"approximate"``, ``"minimum"``, or lists of positions or names.
+    radius
+        Multiply each disjunction only with the rows within this many steps of its members, so that the size is
+        linear in the problem's. The bound tightens as the radius grows, up to that of ``None``, the whole problem.
     cuts
         Families to add up front: ``"clique"``, ``"odd-cycle"``, ``"odd-anti-cycle"``, ``"clique-q"``, ``"bqp"``.
     reduced
@@ -60,17 +66,33 @@ def compile(
     if isinstance(level, bool) or not isinstance(level, int | np.integer) or level < 1:
         raise LpccError(f"level is {level!r}; it must be a whole number from 1 up.")
     names, clock = family_names(cuts), Clock()
-    lifting = Lifting(problem, disjunctions_of(problem, formulation, partition, clock), reduced)
+    check_radius(radius)
+    if radius is not None and (names or not reduced):
+        raise LpccError("cuts and the literal form need every product; leave out either them or the radius.")
+    lifting = lifting_of(
+        problem, disjunctions_of(problem, formulation, partition, clock), reduced, radius, max_nonzeros
+    )
     levels = level if len(lifting.disjunctions) else 1
-    relaxation = first_level(lifting, names, clock, max_nonzeros, levels)
+    relaxation = first_level(lifting, names, clock, max_nonzeros, levels if radius is None else 1)
     for _ in range(levels - 1):
         sets, width = lifting.disjunctions, relaxation.c.size
         left, right = (side.copy() for side in (sets.left, sets.right))
         left.resize(len(sets), width)
         right.resize(len(sets), width)
-        above = Lifting(relaxation.as_problem(), replace(sets, left=left, right=right), reduced)
-        relaxation = build(above, base_blocks(above), relaxation.layout)
+        above = lifting_of(
+            relaxation.as_problem(), replace(sets, left=left, right=right), reduced, radius, max_nonzeros
+        )
+        check_size(size_of(above, blocks := base_blocks(above)), max_nonzeros)
+        relaxation = build(above, blocks, relaxation.layout)
     return relaxation
+
+
+def lifting_of(problem: Problem, sets: Disjunctions, reduced: bool, radius: int | None, max_nonzeros: float) -> Lifting:
+    """Return the columns of the full lifting, or with a radius those of the local one."""
+    if radius is None or not len(sets):
+        return Lifting(problem, sets, reduced)
+    check_size(Size(0, 0, 0), max_nonzeros)
+    return Lifting(problem, sets, reduced, Surroundings(problem.A).near(sets.left, sets.right, radius, max_nonzeros))
 
 
 def disjunctions_of(problem: Problem, formulation: str, partition: Partition, clock: Clock) -> Disjunctions:
@@ -79,10 +101,7 @@ def disjunctions_of(problem: Problem, formulation: str, partition: Partition, cl
     check_choice("formulation", formulation, FORMULATIONS)
     if formulation == "cover":
         return cover_disjunctions(problem, partition, clock)
-    if isinstance(partition, str):
-        check_choice("partition", partition, PARTITIONS)
-    else:  # it has no effect here, but a loop over methods may pass one, and a wrong one is still wrong
-        cover_disjunctions(problem, partition, clock)
+    check_partition(problem, partition)  # it has no effect here, but a loop over methods may pass one
     return edge_disjunctions(problem) if formulation == "edge" else no_disjunctions(problem)
 
 

@@ -13,7 +13,8 @@ from lpccmat.lp.highs import Outcome
 from lpccmat.lp.rounding import dot
 from lpccmat.lp.tolerances import GAP, ROW, Objective
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Floats, row_entries
+from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
 from lpccmat.support.threads import Clock
 
@@ -24,6 +25,7 @@ class Incumbent:
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self._problem, self._clock, self._objective = problem, clock, Objective.of(problem)
         self._rows, self._step = Rows(problem.A, problem.row_lower, problem.row_upper), _step(problem)
+        self._graph, self._long = problem.listed().adjacency, problem.sets.take(~problem.sets.short)
         self._lock, self._gap = threading.Lock(), 0.0
         self.best: tuple[float, Floats | None] = (np.inf, None)
 
@@ -57,10 +59,16 @@ class Incumbent:
         """Say whether x rounds to a feasible point that is zero on all that conflicts with the direction."""
         with self._lock:
             self._lp.set_cost(np.zeros(x.size))
-            point = self._rounding(x, self._face(x, self._problem.adjacency @ np.abs(direction) > 0), False, np.inf)
+            point = self._rounding(x, self._face(x, self._blocked(direction)), False, np.inf)
             self._lp.set_cost(self._objective.cost, self._objective.offset)
             self._keep(point)
-        return point is not None and not (self._problem.adjacency @ np.abs(point))[direction != 0].any()
+        return point is not None and not point[self._blocked(direction)].any()
+
+    def _blocked(self, x: Floats) -> Bools:
+        """Return which variables conflict with a nonzero of x."""
+        blocked: Bools = self._graph @ (x != 0) > 0
+        blocked[self._long.blocked(x != 0)] = True
+        return blocked
 
     def _keep(self, x: Floats | None) -> None:
         if x is not None and (value := dot(self._objective.cost, x, self._objective.offset)) < self.best[0]:
@@ -86,17 +94,17 @@ class Incumbent:
         problem = self._problem
         rounded = np.where(problem.integer, np.round(x), x)
         size = np.where((problem.lower > 0) | (problem.upper < 0), np.inf, np.abs(rounded))
-        members = problem.members
-        for j in members[np.argsort(-size[members], kind="stable")].tolist():
-            if not zero[j]:
-                zero[row_entries(problem.adjacency, j)] = True
+        if self._long:
+            zero[self._long.outside_best(np.where(zero, 0.0, size))] = True
+        order = problem.members[np.argsort(-size[problem.members], kind="stable")]
+        _zero_neighbours(self._graph.indptr, self._graph.indices, order, zero)
         fixed, rounded[zero] = problem.integer | zero, 0.0
         lower, upper = np.where(fixed, rounded, -np.inf), np.where(fixed, rounded, np.inf)
         return np.maximum(lower, problem.lower), np.minimum(upper, problem.upper)
 
     @cached_property
     def _lp(self) -> CheckedLp:
-        return CheckedLp(self._problem, self._clock)
+        return CheckedLp(self._problem, self._clock, presolve="off")
 
 
 def _step(problem: Problem) -> float:
@@ -106,3 +114,10 @@ def _step(problem: Problem) -> float:
     costs = [Fraction(cost) for cost in np.unique(problem.c).tolist()]
     common = max(cost.denominator for cost in costs)
     return float(Fraction(math.gcd(*(int(cost * common) for cost in costs)), common))
+
+
+@kernel
+def _zero_neighbours(indptr: Ints, neighbours: Ints, order: Ints, zero: Bools) -> None:
+    for j in order:
+        for k in range(indptr[j], indptr[j] if zero[j] else indptr[j + 1]):
+            zero[neighbours[k]] = True

@@ -11,6 +11,7 @@ from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, users_cuts
 from lpccmat.compiler.disjunctions import Partition
+from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import NEGLIGIBLE, WithCuts, without_negligible
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.highs import Outcome, Solver
@@ -35,6 +36,7 @@ def strengthen(
     time_limit: float | None = None,
     *,
     partition: Partition = "all",
+    radius: int | None = None,
     max_cuts: int | None = None,
     max_density: float = 1.0,
     progress: Callable[[Step], None] | None = None,
@@ -47,6 +49,8 @@ def strengthen(
     ----------
     time_limit
         At the limit, the cuts so far are used, and the bound is weaker.
+    radius
+        Take each cut from the rows near its disjunction alone, as in `compile`. Such cuts are sparse.
     max_cuts, max_density
         Keep only this many cuts, those with the largest duals, and only cuts on at most this share of
         the columns. Either can weaken the bound.
@@ -70,9 +74,10 @@ def strengthen(
         raise LpccError(f"max_density is {max_density!r}; give a share from 0 to 1.")
 
     check_problem(problem)
-    scaling = Scaling.of(problem.unchecked(integer=np.zeros_like(problem.integer)))
+    check_radius(radius)
+    scaling = Scaling.without_integers(problem)
     tracker = Tracker(scaling.problem, Clock(CUTTING_SHARE * clock.remaining), scaled_progress(scaling, progress))
-    status = Method("cover", partition, "projected").run(tracker)
+    status = Method("cover", partition, "projected", radius=radius).run(tracker)
     seconds = 0.0 if status is Status.INTERRUPTED else clock.remaining
     cuts, proven = _chosen(tracker.best.lp, max_cuts, max_density, seconds)
     cuts = users_cuts(cuts, scaling.columns)

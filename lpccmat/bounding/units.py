@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.lifting import Lifting, Point
@@ -61,7 +62,8 @@ def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
         return replace(lifting, problem=scaling.restored(lifting.problem))
 
     def scaled(point: Point) -> Sequence[Cuts]:
-        found = separator(Point(users_lifting(point.lifting), np.ldexp(point.Y, np.r_[0, scaling.columns])))
+        Y = point.Y * np.ldexp(1.0, np.r_[0, scaling.columns])
+        found = separator(Point(users_lifting(point.lifting), Matrix(Y) if sparse.issparse(Y) else Y))
         listed = found if isinstance(found, list | tuple) else [] if found is None else [found]
         return [_scaled_cuts(cuts, scaling.columns.size, scaling.lifted(point.lifting)) for cuts in listed]
 

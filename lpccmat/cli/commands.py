@@ -6,17 +6,18 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from lpccmat import bounding, plots, solving
+from lpccmat import bounding, plots, presolve, solving
 from lpccmat.bounding import compiling, strengthening
 from lpccmat.cli.output import ProgressLine, outward, print_json, print_table, printable
-from lpccmat.compiler.lifting import Lifting
+from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of
-from lpccmat.errors import LpccError
+from lpccmat.errors import LpccError, TooLargeError
 from lpccmat.formats import check_output, read_problem
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult, Interrupted, Status, Step
 from lpccmat.support.linear import LinearProgram
+from lpccmat.support.options import MAX_NONZEROS
 from lpccmat.support.threads import Clock
 
 Result = TypeVar("Result")
@@ -38,12 +39,12 @@ def bound(arguments: Namespace) -> None:
     lines = {
         "bound": f"{outward(result.bound, problem.sense)}  ({side})",
         "status": result.status,
-        "certified": "yes" if result.certified else "no",
+        "certified": "yes" if result.certified else f"no; {_proven(result, problem)}",
         "method": f"{result.method}, on the {result.engine} engine",
         "relaxation": _in_words(result.relaxation),
         "time": f"{result.time:.2f} s",
     }
-    if not len(problem.conflicts):
+    if not problem.members.size:
         lines["note"] = f"{NO_CONFLICTS}, so this is the value of its LP"
     elif result.status is Status.UNBOUNDED:
         lines["note"] = "the relaxation is unbounded; the model itself may not be"
@@ -62,7 +63,7 @@ def compile(arguments: Namespace) -> None:
         result = _bound(problem, arguments)
         relaxation, lines = result.relaxation, {"bound": f"{outward(result.bound, problem.sense)}  ({result.status})"}
     else:
-        options = {"cuts": arguments.cuts, "level": arguments.level, "max_nonzeros": arguments.max_nonzeros}
+        options = {name: getattr(arguments, name) for name in ("radius", "cuts", "level", "max_nonzeros")}
         relaxation = compiling.compile(
             problem, arguments.formulation, arguments.partition, reduced=not arguments.literal, **options
         )
@@ -81,7 +82,7 @@ def solve(arguments: Namespace) -> None:
     if solution.status is not Status.INFEASIBLE:
         lines["objective"] = "none found" if solution.x is None else f"{solution.objective:.10g}"
         lines["bound"] = f"{solution.bound:.10g}"
-    lines |= {"time": f"{solution.time:.2f} s", **({} if len(problem.conflicts) else {"note": NO_CONFLICTS})}
+    lines |= {"time": f"{solution.time:.2f} s", **({} if problem.members.size else {"note": NO_CONFLICTS})}
     print_table(lines)
     if solution.x is not None and solution.x.any():
         print("\nnonzero variables")
@@ -92,13 +93,26 @@ def solve(arguments: Namespace) -> None:
 def strengthen(arguments: Namespace) -> None:
     check_output(arguments.output)
     problem = _read(arguments)
-    options = {name: getattr(arguments, name) for name in ("time_limit", "partition", "max_cuts", "max_density")}
+    options = {
+        name: getattr(arguments, name) for name in ("time_limit", "partition", "radius", "max_cuts", "max_density")
+    }
     with ProgressLine("starting") as line:
         tighter = _or_best_so_far(lambda: strengthening.strengthen(problem, progress=_shown(line, problem), **options))
     tighter.write(arguments.output)
     before, after = (outward(bounding.bound(model, "lp").bound, problem.sense) for model in (problem, tighter))
     cuts = tighter.A.shape[0] - problem.A.shape[0]
     print_table({"wrote": arguments.output, "cuts": cuts, "LP bound": f"{after}  (was {before})"})
+
+
+def tighten(arguments: Namespace) -> None:
+    check_output(arguments.output)
+    problem = _read(arguments)
+    with ProgressLine("tightening"):
+        tighter = _or_best_so_far(lambda: presolve.tighten(problem, arguments.time_limit))
+    tighter.write(arguments.output)
+    moved = int((tighter.lower > problem.lower).sum() + (tighter.upper < problem.upper).sum())
+    before, after = _unbounded_members(problem), _unbounded_members(tighter)
+    print_table({"wrote": arguments.output, "bounds moved": moved, "unbounded members": f"{after}  (was {before})"})
 
 
 def info(arguments: Namespace) -> None:
@@ -109,21 +123,36 @@ def info(arguments: Namespace) -> None:
         **_shape(problem),
         "integers": int(problem.integer.sum()),
     }
-    facts |= {"conflicts": len(problem.conflicts), "members": members.size}
-    facts["unbounded_members"] = int(np.isinf(problem.upper - problem.lower)[members].sum())
-    sizes = {}
-    for formulation, partition in (("cover", arguments.partition), ("edge", "all")):
-        lifting = Lifting(problem, compiling.disjunctions_of(problem, formulation, partition, Clock()))
-        sizes[formulation] = len(lifting.disjunctions), size_of(lifting, base_blocks(lifting))
+    facts |= {"conflicts": problem.conflict_count, "sets": len(problem.sets), "members": members.size}
+    facts["unbounded_members"] = _unbounded_members(problem)
+    check_radius(arguments.radius)
+    sizes, note = {}, None if members.size else NO_CONFLICTS
+    try:
+        for formulation, partition in (("cover", arguments.partition), ("edge", "all")):
+            sets = compiling.disjunctions_of(problem, formulation, partition, Clock())
+            lifting = compiling.lifting_of(problem, sets, True, arguments.radius, MAX_NONZEROS)
+            sizes[formulation] = len(sets), size_of(lifting, base_blocks(lifting))
+    except TooLargeError as error:
+        note = str(error)
     if arguments.json:
-        print_json(facts | {name: {"disjunctions": count, **size._asdict()} for name, (count, size) in sizes.items()})
+        predicted = {name: {"disjunctions": count, **size._asdict()} for name, (count, size) in sizes.items()}
+        print_json(facts | {"cover": None, "edge": None} | predicted)
         return
     lines = {name.replace("_", " "): value for name, value in facts.items()}
     if members.size:
         lines |= {name: f"{count:,} disjunctions, {size}" for name, (count, size) in sizes.items()}
-    else:
-        lines["note"] = NO_CONFLICTS
+    if note:
+        lines["note"] = note
     print_table(lines)
+
+
+def _unbounded_members(problem: Problem) -> int:
+    return int(np.isinf(problem.upper - problem.lower)[problem.members].sum())
+
+
+def _proven(result: BoundResult, problem: Problem) -> str:
+    known = np.isfinite(result.certified_bound)
+    return f"{outward(result.certified_bound, problem.sense)} is" if known else "no finite bound is"
 
 
 def _read(arguments: Namespace) -> Problem:
@@ -147,7 +176,8 @@ def _shown(line: ProgressLine, problem: Problem) -> Callable[[Step], None]:
 
 def _bound(problem: Problem, arguments: Namespace, **options: Any) -> BoundResult:
     options |= {
-        name: getattr(arguments, name) for name in ("method", "partition", "engine", "time_limit", "max_nonzeros")
+        name: getattr(arguments, name)
+        for name in ("method", "partition", "radius", "engine", "time_limit", "max_nonzeros")
     }
     with ProgressLine("starting") as line:
         return _or_best_so_far(lambda: bounding.bound(problem, progress=_shown(line, problem), **options))

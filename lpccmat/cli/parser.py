@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     reading = ("file", "--encoding", "--max-bytes", "--max-conflicts")
-    bounding = ("--partition", "--engine", "--time-limit", "--max-nonzeros")
+    bounding = ("--partition", "--radius", "--engine", "--time-limit", "--max-nonzeros")
 
     bound = command("bound", "bound the optimum", *reading, *bounding, "--json")
     bound.add_argument("--method", choices=options.METHODS, default="strong", help="default: %(default)s")
@@ -44,11 +44,22 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument("--strategy", choices=options.STRATEGIES, default="auto", help="default: auto")
 
     summary = "write the model with cuts that tighten its LP relaxation"
-    strengthen = command("strengthen", summary, *reading, "-o --output", "--partition", "--time-limit")
+    strengthen = command("strengthen", summary, *reading, "-o --output", "--partition", "--radius", "--time-limit")
     strengthen.add_argument("--max-cuts", type=int, metavar="N", help="keep at most this many")
     strengthen.add_argument("--max-density", type=float, default=1.0, metavar="D", help="drop cuts denser than this")
 
-    command("info", "describe a model, and predict the size of its relaxations", *reading, "--partition", "--json")
+    command(
+        "tighten", "write the model with the bounds that its conflicts imply", *reading, "-o --output", "--time-limit"
+    )
+
+    command(
+        "info",
+        "describe a model, and predict the size of its relaxations",
+        *reading,
+        "--partition",
+        "--radius",
+        "--json",
+    )
 
     generate = command("generate", "draw an instance of one of the paper's families", "-o --output")
     generate.add_argument("family", choices=options.FAMILY_SIZES)
@@ -110,6 +121,7 @@ _SHARED: dict[str, dict[str, Any]] = {
         "help": "all (the default), approximate, minimum, or JSON lists of names or positions",
     },
     "--encoding": {"metavar": "NAME", "help": "the code page of text that is not Unicode, such as cp1251"},
+    "--radius": {"type": int, "metavar": "K", "help": "lift only the rows within K steps of each disjunction"},
     "--engine": {"choices": options.ENGINES, "default": "auto", "help": "default: auto"},
     "--time-limit": {
         "type": float,

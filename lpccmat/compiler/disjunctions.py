@@ -11,6 +11,7 @@ from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Ints, Matrix, canonical, pattern, row_entries
 from lpccmat.support.conflicts import Variables
+from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.options import PARTITIONS
 from lpccmat.support.threads import Clock, OutOfTime
@@ -53,38 +54,70 @@ def edge_disjunctions(problem: Problem) -> Disjunctions:
     return Disjunctions(left, right, "edge")
 
 
+def check_partition(problem: Problem, partition: Partition) -> str | list[list[int]]:
+    """Return a partition's name, or its sets as lists of positions."""
+    if not isinstance(partition, str):
+        return _checked(problem, partition)
+    check_choice("partition", partition, PARTITIONS)
+    return partition
+
+
 def cover_disjunctions(problem: Problem, partition: Partition, clock: Clock) -> Disjunctions:
     """Return ``(T, δ(T))`` for each set of a feasible cover partition, which gives E_T(P)."""
+    graph, partition = problem.adjacency, check_partition(problem, partition)
     if isinstance(partition, str):
-        check_choice("partition", partition, PARTITIONS)
         if partition == "all":
-            sets = _without_mirrors(problem, _twins(problem, problem.members))
+            cover = problem.members
         else:
-            sets = _twins(problem, _approximate(problem) if partition == "approximate" else _minimum(problem, clock))
+            cover = _approximate(problem) if partition == "approximate" else _minimum(problem, clock)
+        indptr, members = _twins(graph.indptr, graph.indices, cover.astype(np.int64), partition == "all")
     else:
-        sets = _checked(problem, partition)
-    members = np.array([j for group in sets for j in group], dtype=np.int32)
-    left = pattern(np.cumsum([0, *map(len, sets)]), members, problem.c.size)
-    right = canonical(problem.adjacency[np.array([group[0] for group in sets], dtype=np.int32)])
-    return Disjunctions(left, right, "cover")
+        sets = partition
+        indptr, members = np.cumsum([0, *map(len, sets)]), np.array([j for group in sets for j in group], np.int32)
+    return Disjunctions(pattern(indptr, members, problem.c.size), canonical(graph[members[indptr[:-1]]]), "cover")
 
 
-def _twins(problem: Problem, cover: Ints) -> list[list[int]]:
-    groups: dict[bytes, list[int]] = {}
-    for j in cover.tolist():
-        groups.setdefault(row_entries(problem.adjacency, j).tobytes(), []).append(j)
-    return list(groups.values())
+@kernel
+def _twins(indptr: Ints, neighbours: Ints, cover: Ints, without_mirrors: bool) -> tuple[Ints, Ints]:
+    """Group the variables that have the same neighbours, and return the groups in CSR form.
 
-
-def _without_mirrors(problem: Problem, sets: list[list[int]]) -> list[list[int]]:
-    """Drop T when an earlier set is δ(T) and has T as its own neighbourhood."""
-    seen, kept = set(), []
-    for group in sets:
-        sides = (tuple(group), tuple(row_entries(problem.adjacency, group[0]).tolist()))
-        if sides[::-1] not in seen:
-            seen.add(sides)
-            kept.append(group)
-    return kept
+    A mirror is a group T for which an earlier group is δ(T), and has T as its own neighbourhood.
+    """
+    n = indptr.size - 1
+    # Twins share their first neighbour, which keeps a list of the groups that start with it.
+    latest, earlier, group = np.full(n + 1, -1), np.full(cover.size, -1), np.full(n, -1)
+    leader, sizes, count = np.full(cover.size, 0), np.full(cover.size + 1, 0), 0
+    for j in cover:
+        degree = indptr[j + 1] - indptr[j]
+        key = neighbours[indptr[j]] if degree else n
+        g = latest[key]
+        while g >= 0:
+            start, same = indptr[leader[g]], 0
+            if indptr[leader[g] + 1] - start == degree:
+                while same < degree and neighbours[start + same] == neighbours[indptr[j] + same]:
+                    same += 1
+                if same == degree:
+                    break
+            g = earlier[g]
+        if g < 0:
+            g, count = count, count + 1
+            leader[g], earlier[g], latest[key] = j, latest[key], g
+        group[j] = g
+        sizes[g] += 1
+    starts, place, kept = np.full(count + 1, 0), np.full(count, -1), 0
+    for g in range(count):
+        j = leader[g]
+        h = group[neighbours[indptr[j]]] if without_mirrors else g
+        if not (
+            h < g and indptr[j + 1] - indptr[j] == sizes[h] and indptr[leader[h] + 1] - indptr[leader[h]] == sizes[g]
+        ):
+            place[g], starts[kept + 1], kept = starts[kept], starts[kept] + sizes[g], kept + 1
+    members = np.full(starts[kept], 0)
+    for j in cover:
+        if place[group[j]] >= 0:
+            members[place[group[j]]] = j
+            place[group[j]] += 1
+    return starts[: kept + 1], members
 
 
 def _approximate(problem: Problem) -> Ints:

@@ -3,25 +3,64 @@
 A left factor is a row over ``[1; q]`` and a right factor is a row over ``[1; z]``.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from lpccmat.compiler.disjunctions import Disjunctions
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, pattern
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, frozen
+from lpccmat.support.kernels import kernel
+
+Csr = tuple[Ints, Ints, Floats]
+
+
+class Labels(Sequence[str]):
+    """Labels that are spelt out only when one is read, which would take longer than a local compile."""
+
+    def __init__(self, count: int, spell: Callable[..., list[str]], *arguments: Any) -> None:
+        self._count, self._spell, self._arguments = count, spell, arguments
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._all[index]
+
+    @cached_property
+    def _all(self) -> list[str]:
+        return self._spell(*self._arguments)
+
+
+def _joined(*parts: Sequence[str]) -> list[str]:
+    return [label for part in parts for label in part[:]]
+
+
+def _called(kind: str, names: Sequence[str], indices: Ints) -> list[str]:
+    return [f"{kind}({names[i]})" for i in indices.tolist()]
+
+
+def _of_sets(prefix: str, sets: Disjunctions) -> list[str]:
+    return [prefix + name for name in sets.names]
 
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """One factor in each row of ``matrix``; column 0 is the constant. Found ones have no labels."""
+    """One factor in each row of ``matrix``; column 0 is the constant. Found ones have no labels.
+
+    The slacks of rows and bounds have that row or column in ``sources``.
+    """
 
     matrix: Matrix
     equation: Bools
     labels: Sequence[str] | None = None
+    sources: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __len__(self) -> int:
         return int(self.matrix.shape[0])
@@ -39,11 +78,28 @@ def affine(
 ) -> Factors:
     """Return the factors ``constants + linear @ x``."""
     count = linear.shape[0]
-    first = np.broadcast_to(np.asarray(constants, dtype=np.float64), count)
-    starts = linear.indptr[:-1]
-    entries = (np.insert(linear.data, starts, first), np.insert(linear.indices + 1, starts, 0))
-    matrix = Matrix((*entries, linear.indptr + np.arange(count + 1)), shape=(count, 1 + linear.shape[1]))
-    return Factors(canonical(matrix), np.full(count, equation), labels)
+    first = np.full(count, constants, dtype=np.float64)
+    return Factors(canonical(_with_constants(linear, np.arange(count), 1.0, first)), np.full(count, equation), labels)
+
+
+def _with_constants(A: Matrix, rows: Ints, sign: float, constants: Floats) -> Matrix:
+    room = A.nnz + rows.size
+    indptr, indices, data = np.zeros(rows.size + 1, np.int32), np.empty(room, np.int32), np.empty(room)
+    given = (frozen(part.astype(np.int32, copy=False)) for part in (A.indptr, A.indices))
+    _prepend((next(given), next(given), frozen(A.data)), rows, sign, constants, (indptr, indices, data))
+    return Matrix((data[: indptr[-1]], indices[: indptr[-1]], indptr), shape=(rows.size, 1 + A.shape[1]))
+
+
+@kernel
+def _prepend(A: Csr, rows: Ints, sign: float, constants: Floats, result: Csr) -> None:
+    """Write ``[constants, sign * A[rows]]`` with no stored zeros."""
+    (given_ptr, given_indices, given_data), (indptr, indices, data), end = A, result, 0
+    for i in range(rows.size):
+        if constants[i] != 0:
+            indices[end], data[end], end = 0, constants[i], end + 1
+        for k in range(given_ptr[rows[i]], given_ptr[rows[i] + 1]):
+            indices[end], data[end], end = 1 + given_indices[k], sign * given_data[k], end + 1
+        indptr[i + 1] = end
 
 
 def stack(*parts: Factors) -> Factors:
@@ -52,13 +108,15 @@ def stack(*parts: Factors) -> Factors:
     return Factors(
         canonical(sparse.vstack([part.matrix for part in parts], format="csr")),
         np.concatenate([part.equation for part in parts]),
-        [label for part in parts for label in part.labels or ()] if labelled else None,
+        Labels(sum(map(len, parts)), _joined, *(part.labels for part in parts)) if labelled else None,
+        np.concatenate([part.sources for part in parts]),
     )
 
 
 def units(indices: Ints, size: int) -> Matrix:
     """Return the given rows of the identity."""
-    return pattern(np.arange(indices.size + 1), indices, size)
+    entries = np.ones(indices.size), indices.astype(np.int32), np.arange(indices.size + 1, dtype=np.int32)
+    return Matrix(entries, shape=(indices.size, size))
 
 
 def one(size: int) -> Factors:
@@ -69,13 +127,13 @@ def one(size: int) -> Factors:
 def indicators(lifting: Lifting) -> Factors:
     """Return the left factors ``q_T``."""
     sets = lifting.disjunctions
-    return affine(0.0, units(np.arange(len(sets)), lifting.height - 1), sets.names)
+    return affine(0.0, units(np.arange(len(sets)), lifting.height - 1), Labels(len(sets), _of_sets, "", sets))
 
 
 def complements(lifting: Lifting) -> Factors:
     """Return the left factors ``1 - q_T``, which the literal form has as variables."""
     sets, size = lifting.disjunctions, lifting.height - 1
-    labels = [f"~{name}" for name in sets.names]
+    labels = Labels(len(sets), _of_sets, "~", sets)
     if lifting.reduced:
         return affine(1.0, -units(np.arange(len(sets)), size), labels)
     return affine(0.0, units(np.arange(len(sets), size), size), labels)
@@ -88,8 +146,8 @@ def sides(lifting: Lifting) -> Factors:
 
 def _slacks(A: Matrix, side: Floats, chosen: Bools, names: Sequence[str], kind: str) -> Factors:
     rows, sign = np.flatnonzero(chosen & np.isfinite(side)), -1.0 if kind in ("le", "up") else 1.0
-    labels = [f"{kind}({names[i]})" for i in rows.tolist()]
-    return affine(-sign * side[rows], sign * A[rows], labels, equation=kind == "eq")
+    matrix = _with_constants(A, rows, sign, -sign * side[rows])
+    return Factors(matrix, np.full(rows.size, kind == "eq"), Labels(rows.size, _called, kind, names, rows), rows)
 
 
 def equations(problem: Problem) -> Factors:

@@ -94,7 +94,16 @@ def _fill(
 def _sweep(
     lifting: Lifting, block: Products, pairs: tuple[Ints, Ints], prune: bool, target: Callable[[slice], Target]
 ) -> None:
-    position, box = lifting.position, lifting.bounds
+    n, box, none = lifting.problem.c.size, lifting.bounds, np.empty(0, np.int32)
+    if lifting.near is None:
+        position = lifting.position, none, none, none
+    else:
+        position = (
+            np.empty((0, 1 + n), np.int32),
+            lifting.near.columns.indptr,
+            lifting.near.columns.indices,
+            lifting.slots,
+        )
     sides = tuple((f.matrix.indptr, f.matrix.indices, f.matrix.data, f.equation) for f in (block.left, block.right))
 
     def work(start: int, stop: int) -> None:
@@ -107,7 +116,7 @@ def _sweep(
 
 @kernel
 def _products(
-    position: Ints,
+    position: tuple[Ints, Ints, Ints, Ints],
     sides: tuple[Side, ...],
     pairs: tuple[Ints, Ints],
     box: tuple[Floats, Floats],
@@ -121,13 +130,18 @@ def _products(
     """Write each product from its entry of ``places`` on, in the order z, q, v.
 
     With no ``lower`` to fill, this is the counting pass: each product goes to the start of
-    ``indices`` and ``data``, and ``places`` receives its length, or -1 if it is pruned.
+    ``indices`` and ``data``, and ``places`` receives its length, or -1 if it is pruned. In a local
+    lifting, a left factor has at most one q, and its right factor only variables that are near.
     """
     (l_ptr, l_index, l_value, l_equation), (r_ptr, r_index, r_value, r_equation) = sides
     (lefts, rights), (low, high) = pairs, box
-    n, counting = position.shape[1] - 1, lower.size == 0
+    table, near_ptr, near, slots = position
+    n, counting, local = table.shape[1] - 1, lower.size == 0, len(table) == 0
     # Unsigned indices spare the checks for negative ones, which would double the time.
     u, one = np.uint64, np.uint64(1)
+    # A local lifting has no table. It writes the part of a row of Y that is needed into a spare one.
+    table, loaded = np.empty((1, 1 + n), np.int32) if local else table, u(0)
+    mask = u(0) if local else ~u(0)
     for row in range(lefts.size):
         a, b, end = u(lefts[row]), u(rights[row]), u(0 if counting else places[row])
         l_first, l_stop, r_first, r_stop = u(l_ptr[a]), u(l_ptr[a + one]), u(r_ptr[b]), u(r_ptr[b + one])
@@ -137,20 +151,26 @@ def _products(
         if r_first < r_stop and r_index[r_first] == 0:
             r_one, r_first = r_value[r_first], r_first + one
 
+        if local and l_first < l_stop and loaded != u(l_index[l_first]):
+            loaded = u(l_index[l_first])
+            table[0, 0] = n + l_index[l_first] - 1
+            for k in range(u(near_ptr[loaded - one]), u(near_ptr[loaded])):
+                table[0, u(1 + near[k])] = slots[k]
+
         for k in range(r_first, r_stop):
             j, weight = r_index[k], l_one
             for i in range(l_first, l_stop):
-                if position[u(l_index[i]), u(j)] == j - 1:
+                if table[u(l_index[i]) & mask, u(j)] == j - 1:
                     weight += l_value[i]
             if weight != 0:
                 indices[end], data[end], end = j - 1, weight * r_value[k], end + one
         if r_one != 0:
             for i in range(l_first, l_stop):
-                indices[end], data[end], end = position[u(l_index[i]), 0], l_value[i] * r_one, end + one
+                indices[end], data[end], end = table[u(l_index[i]) & mask, 0], l_value[i] * r_one, end + one
         for i in range(l_first, l_stop):
-            t, weight = u(l_index[i]), l_value[i]
+            t, weight = u(l_index[i]) & mask, l_value[i]
             for k in range(r_first, r_stop):
-                column = position[t, u(r_index[k])]
+                column = table[t, u(r_index[k])]
                 if column >= n:
                     indices[end], data[end], end = column, weight * r_value[k], end + one
 

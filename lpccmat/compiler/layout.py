@@ -57,8 +57,13 @@ class Layout:
         """The positions in each set T; for ``edge``, the first end of each conflict."""
         return self.lifting.disjunctions.sets
 
+    @property
+    def radius(self) -> int | None:
+        """The radius of a local lifting; ``None`` if each disjunction is multiplied with the whole problem."""
+        return None if self.lifting.near is None else self.lifting.near.radius
+
     def column(self, kind: str, set: int | None = None, variable: int | str | None = None) -> int | None:
-        """Return the column of a ``z``, ``q``, ``v``, ``qbar`` or ``vbar``; ``None`` if it is zero."""
+        """Return the column of a ``z``, ``q``, ``v``, ``qbar`` or ``vbar``; ``None`` if it is zero or not near."""
         return self.lifting.column(kind, set, variable)
 
     def column_meaning(self, column: int) -> Column:

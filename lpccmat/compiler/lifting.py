@@ -2,20 +2,24 @@
 
 Row 0 of Y is ``(1, z)`` and row ``1 + t`` is ``(q_t, v_t)``. The reduced form has no columns for
 ``v[T, δ(T)] = 0`` and ``v[T, T] = z[T]``. The literal form has them all, and more rows of Y for q̄.
+A local lifting is reduced, and has ``v[T, j]`` only for the variables near T.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from lpccmat.compiler.disjunctions import Disjunctions
+from lpccmat.compiler.neighbourhoods import Neighbourhoods, Pattern
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, Ints, entry_rows, vector
+from lpccmat.support.arrays import Floats, Ints, Matrix, entry_rows, row_entries, vector
 from lpccmat.support.conflicts import Variables
+from lpccmat.support.kernels import kernel
 
 ZERO, ONE = -1, -2
 """What `Lifting.position` holds for the entries of Y that are constants."""
@@ -33,22 +37,33 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A solution as the matrix Y. A direction of unboundedness has ``Y[0, 0] = 0`` in place of 1."""
+    """A solution as the matrix Y. A direction of unboundedness has ``Y[0, 0] = 0`` in place of 1.
+
+    In a local lifting Y and v are sparse arrays, without the products that have no column.
+    """
 
     lifting: "Lifting"
-    Y: Floats
+    Y: Any
+
+    @property
+    def one(self) -> float:
+        return float(self.Y[0, 0])
 
     @property
     def z(self) -> Floats:
-        return self.Y[0, 1:]
+        return _dense(self.Y[0:1, 1:])[0]  # type: ignore[no-any-return]
 
     @property
     def q(self) -> Floats:
-        return self.Y[1 : 1 + len(self.lifting.disjunctions), 0]
+        return _dense(self.Y[1 : 1 + len(self.lifting.disjunctions), 0:1])[:, 0]  # type: ignore[no-any-return]
 
     @property
-    def v(self) -> Floats:
+    def v(self) -> Any:
         return self.Y[1 : 1 + len(self.lifting.disjunctions), 1:]
+
+
+def _dense(part: Any) -> Any:
+    return part.toarray() if sparse.issparse(part) else part
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +73,7 @@ class Lifting:
     problem: Problem
     disjunctions: Disjunctions
     reduced: bool = True
+    near: Neighbourhoods | None = None
 
     @property
     def width(self) -> int:
@@ -65,7 +81,8 @@ class Lifting:
         n, sets = self.problem.c.size, len(self.disjunctions)
         if not self.reduced:
             return n + 2 * sets * (1 + n)
-        return int(n + sets * (1 + n) - self.disjunctions.left.nnz - self.disjunctions.right.nnz)
+        products = sets * n if self.near is None else self.near.columns.nnz
+        return int(n + sets + products - self.disjunctions.left.nnz - self.disjunctions.right.nnz)
 
     @property
     def height(self) -> int:
@@ -74,7 +91,7 @@ class Lifting:
 
     @cached_property
     def position(self) -> Ints:
-        """The column of each entry of Y, or `ZERO` or `ONE`."""
+        """The column of each entry of Y, or `ZERO` or `ONE`. A local lifting has `slots` instead."""
         n = self.problem.c.size
         position = np.full((self.height, 1 + n), ZERO, dtype=np.int32)
         position[0] = np.r_[ONE, :n]
@@ -94,9 +111,22 @@ class Lifting:
         return position
 
     @cached_property
+    def slots(self) -> Ints:
+        """In a local lifting, the column of ``v`` for each entry of ``near.columns``, or `ZERO`."""
+        assert self.near is not None
+        near, left, right = self.near.columns, self.disjunctions.left, self.disjunctions.right
+        sides = (left.indptr, left.indices), (right.indptr, right.indices)
+        return _number((near.indptr, near.indices), *sides, self.problem.c.size + len(self.disjunctions))
+
+    @cached_property
     def cells(self) -> tuple[Ints, Ints]:
         """The row and the column of Y that each column stands for."""
-        n, flat = self.problem.c.size, self.position.ravel()
+        n = self.problem.c.size
+        if self.near is not None:
+            near, sets, own = self.near.columns, len(self.disjunctions), self.slots >= n
+            rows = np.r_[np.zeros(n, np.int32), 1 : 1 + sets, 1 + entry_rows(near)[own]]
+            return rows, np.r_[1 : 1 + n, np.zeros(sets, np.int32), 1 + near.indices[own]]
+        flat = self.position.ravel()
         cells = np.empty(self.width, np.int64)
         cells[:n] = 1 + np.arange(n)
         lifted = np.flatnonzero(flat >= n)
@@ -105,6 +135,11 @@ class Lifting:
 
     def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Return the bounds on all columns that follow from the given bounds on z."""
+        if self.near is not None:
+            copied, q = self.near.columns.indices[self.slots >= lower.size], np.zeros(len(self.disjunctions))
+            return np.concatenate([lower, q, lower.take(copied).clip(max=0)]), np.concatenate(
+                [upper, q + 1, upper.take(copied).clip(min=0)]
+            )
         ends = []
         for bound, on_q, with_zero in ((lower, 0.0, np.minimum), (upper, 1.0, np.maximum)):
             end = np.empty(self.width + 2)  # two spare slots take the constants
@@ -124,6 +159,12 @@ class Lifting:
 
     def point(self, x: Floats, one: float = 1.0) -> Point:
         """Arrange the columns' values as Y."""
+        if self.near is not None:
+            (rows, columns), left = self.cells, self.disjunctions.left
+            places = np.r_[0, rows, 1 + entry_rows(left)], np.r_[0, columns, 1 + left.indices]
+            return Point(
+                self, Matrix((np.r_[one, x, x[left.indices]], places), shape=(self.height, 1 + self.problem.c.size))
+            )
         return Point(self, np.append(x, [one, 0.0])[self.position])
 
     def lift(self, z: ArrayLike) -> Floats:
@@ -135,7 +176,7 @@ class Lifting:
         return x
 
     def column(self, kind: str, set: int | None = None, variable: int | str | None = None) -> int | None:
-        """Return the column with this meaning: ``None`` for a zero, and z's own for ``v[T, T]``."""
+        """Return the column with this meaning: ``None`` for a zero or what is not near, and z's own for ``v[T, T]``."""
         check_choice("kind", kind, KINDS[:3] if self.reduced else KINDS)
         sets, row, column = len(self.disjunctions), 0, 0
         if kind != "z":
@@ -144,7 +185,15 @@ class Lifting:
             row = 1 + set + sets * kind.endswith("bar")
         if not kind.startswith("q"):
             column = 1 + self._variables.position(variable, "variable")
-        return None if self.position[row, column] == ZERO else int(self.position[row, column])
+        if self.near is None:
+            found = self.position[row, column]
+        elif row and column:
+            near = self.near.columns
+            places = near.indptr[row - 1] + np.flatnonzero(row_entries(near, row - 1) == column - 1)
+            found = self.slots[places].max(initial=ZERO)
+        else:
+            found = self.problem.c.size + row - 1 if row else column - 1
+        return None if found == ZERO else int(found)
 
     @cached_property
     def _variables(self) -> Variables:
@@ -167,3 +216,19 @@ class Lifting:
         rows, columns = (part[len(own) :].tolist() for part in self.cells)
         cells = zip(rows, columns, strict=True)
         return [*own, *(f"v{heads[a - 1]},{own[j - 1]})" if j else f"q{heads[a - 1]})" for a, j in cells)]
+
+
+@kernel
+def _number(near: Pattern, left: Pattern, right: Pattern, start: int) -> Ints:
+    """Number the near variables from ``start`` on, except each disjunction's own. All three are sorted."""
+    slots = np.empty(near[1].size, np.int32)
+    for t in range(near[0].size - 1):
+        a, b = left[0][t], right[0][t]
+        for k in range(near[0][t], near[0][t + 1]):
+            if a < left[0][t + 1] and left[1][a] == near[1][k]:
+                slots[k], a = near[1][k], a + 1
+            elif b < right[0][t + 1] and right[1][b] == near[1][k]:
+                slots[k], b = ZERO, b + 1
+            else:
+                slots[k], start = start, start + 1
+    return slots

@@ -9,12 +9,14 @@ from scipy import sparse
 
 from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import no_disjunctions
+from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.kronecker import Products, assemble
 from lpccmat.compiler.layout import Layout, Numbered
 from lpccmat.compiler.lifting import Lifting
+from lpccmat.compiler.neighbourhoods import Neighbourhoods
 from lpccmat.lp.highs import load
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import canonical
+from lpccmat.support.arrays import Ints, Matrix, canonical, entry_rows
 from lpccmat.support.files import FilePath
 from lpccmat.support.linear import LinearProgram, Rows
 
@@ -71,9 +73,12 @@ class Relaxation(LinearProgram):
 
     def as_problem(self) -> Problem:
         """Return this LP with the problem's conflicts put back, which the next level lifts."""
+        problem = self.layout.lifting.problem
         return Problem(
             **self.arrays(),
-            conflicts=self.layout.lifting.problem.conflicts,
+            conflicts=problem.pairs,
+            sos1=problem.sos1,
+            sos2=problem.sos2,
             column_names=self.layout.column_names(),
             row_names=self.layout.row_names(),
         )
@@ -92,12 +97,33 @@ def base_blocks(lifting: Lifting) -> list[Products]:
         Products("rows", sides, factors.inequalities(problem)),
         Products("bounds", sides, bounds),
     ]
+    if lifting.near is not None and sets:
+        return _local(blocks, lifting.near, factors.stack(one, sides))
     if not lifting.reduced:
         n, both = problem.c.size, sparse.hstack([sparse.eye_array(sets)] * 2, format="csr")
         links = factors.affine(-1.0, both, lifting.disjunctions.names, equation=True)
         variables = factors.affine(0.0, factors.units(np.arange(n), n), [f"z({x})" for x in problem.column_names])
         blocks.append(Products("links", links, factors.stack(factors.one(n), variables)))
     return blocks
+
+
+def _local(blocks: list[Products], near: Neighbourhoods, one_and_sides: Factors) -> list[Products]:
+    """Keep the products of each disjunction with what is near it. A row that is near none stays as it is."""
+    (equations, rows, bounds), sets = blocks, near.rows.shape[0]
+    t, used = _near_factors(near.rows, equations.right)
+    every = np.arange(len(equations.right), dtype=np.int32)
+    equations = replace(equations, pairs=(np.r_[0 * every, 1 + t], np.r_[every, used]))
+    t, used = _near_factors(near.rows, rows.right)
+    alone = np.flatnonzero(np.bincount(used, minlength=len(rows.right)) == 0)
+    rows = replace(rows, left=one_and_sides, pairs=(np.r_[0 * alone, 1 + t, 1 + sets + t], np.r_[alone, used, used]))
+    t, used = _near_factors(near.columns, bounds.right)
+    return [equations, rows, replace(bounds, pairs=(np.r_[t, sets + t], np.r_[used, used]))]
+
+
+def _near_factors(near: Matrix, right: Factors) -> tuple[Ints, Ints]:
+    """Return each pair of a disjunction and a factor whose source is near it."""
+    pairs = near @ Matrix(factors.units(right.sources, near.shape[1]).T)
+    return entry_rows(pairs), pairs.indices
 
 
 def build(lifting: Lifting, blocks: Sequence[Products], inner: Layout | None = None) -> Relaxation:

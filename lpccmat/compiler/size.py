@@ -26,6 +26,10 @@ def size_of(lifting: Lifting, blocks: Sequence[Products]) -> Size:
     """Count the entries of Y that the products touch, less those that have no column."""
     nonzeros = 0
     for block in blocks:
+        if block.pairs is not None:
+            left, right = (np.diff(side.matrix.indptr) for side in (block.left, block.right))
+            nonzeros += int((left.take(block.pairs[0]) * right.take(block.pairs[1])).sum(dtype=np.int64))
+            continue
         left = np.bincount(block.left.matrix.indices, minlength=lifting.height)
         right = np.bincount(block.right.matrix.indices, minlength=1 + lifting.problem.c.size)
         nonzeros += int(left.sum()) * int(right.sum()) - int(left[0]) * int(right[0])
@@ -49,7 +53,10 @@ def check_size(size: Size, max_nonzeros: float) -> None:
     """Refuse a relaxation that is past the caller's limit or past HiGHS's."""
     if not isinstance(max_nonzeros, int | float | np.number) or not max_nonzeros > 0:
         raise LpccError(f"max_nonzeros is {max_nonzeros!r}; it must be a positive number.")
-    smaller = "a smaller partition, a lower level, fewer cuts, or the projected engine, which builds no such matrix"
+    smaller = (
+        "a small radius such as radius=1 (--radius 1), which lifts only the rows near each conflict; or else a smaller "
+        "partition, a lower level, fewer cuts, or the projected engine, which builds no such matrix"
+    )
     if max(size) > MAX_INDEX:
         raise TooLargeError(f"the relaxation would have {size}, past HiGHS's 32-bit indices. Try {smaller}.")
     if max(size.columns, size.nonzeros) > max_nonzeros:

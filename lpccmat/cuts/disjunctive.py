@@ -7,17 +7,19 @@ for each side. The two merge into a cut that holds on both, with a right-hand si
 import numpy as np
 from scipy import sparse
 
-from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import Disjunctions
 from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.lifting import Point
 from lpccmat.cuts.membership import Membership
 from lpccmat.cuts.pool import Cuts
-from lpccmat.lp.rounding import UNDERFLOW, least_sum, least_terms
+from lpccmat.cuts.spaces import Space, Spaces
+from lpccmat.lp.rounding import UNDERFLOW, least_sums, least_terms
 from lpccmat.lp.tolerances import FAR, RESIDUE
+from lpccmat.presolve.free import UP, free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import EPS, Bools, Floats, Matrix
+from lpccmat.support.arrays import EPS, Bools, Floats, Matrix, canonical
+from lpccmat.support.sets import Sets
 from lpccmat.support.threads import Clock, in_chunks
 
 ZERO = 1e-10
@@ -32,82 +34,157 @@ NOISE = 1e-13
 CHUNK = 16
 """How many disjunctions a thread takes at a time. In HiGHS they share a warm start."""
 
+LOCAL_COLUMNS = 2000
+"""With a radius, it takes as many as have this many columns between them, and solves them as one LP."""
+
+SPLITS = 4
+"""How many splits of a broken set are tried."""
+
+Found = tuple[Matrix, Floats, Bools, Bools]
+"""Cuts ``α z >= β``, which are proven, and which of the points were not clearly inside."""
+
 
 class DisjunctiveCuts:
-    """Separates a point, or a direction, from the hull of each disjunction. ``deep`` is for ``strong``."""
+    """Separates a point, or a direction, from the hull of each disjunction, and of the splits of ``sets``.
 
-    def __init__(self, problem: Problem, disjunctions: Disjunctions, clock: Clock, *, deep: bool = False) -> None:
-        self._problem, self._disjunctions, self._clock, self._deep = problem, disjunctions, clock, deep
+    With a ``radius``, a hull is taken over the rows near its disjunction alone. ``deep`` is for ``strong``.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        disjunctions: Disjunctions,
+        clock: Clock,
+        *,
+        radius: int | None = None,
+        sets: Sets | None = None,
+        deep: bool = False,
+    ) -> None:
+        self._problem, self._disjunctions, self._sets, self._clock, self._deep = (
+            problem,
+            disjunctions,
+            sets,
+            clock,
+            deep,
+        )
+        self.radius, self.spaces, self._proven = radius, Spaces(problem), True
         self._box = implied_box(problem)
+        self._free = free_weights(problem, self._box)
         self.troubled = False
         """Whether the last point may be outside a hull, though no cut was found that shows it."""
-        bounds = factors.stack(factors.lower_bounds(problem), factors.upper_bounds(problem))
-        # A bound at zero gives a factor with one entry, and becomes a bound on v instead of a row.
-        shifted = bounds.take(np.flatnonzero(np.diff(bounds.matrix.indptr) == 2))
-        self._own = factors.stack(factors.equations(problem), factors.inequalities(problem), shifted)
-        self.feed(self._own.take(np.arange(0)), proven=True)
 
     def feed(self, more: Factors, *, proven: bool) -> None:
         """Lift these inequalities too, in place of those fed before. Found cuts give the hierarchy's next level."""
-        self._factors, self._proven = factors.stack(self._own, more), proven
-        self._by_column = Matrix(self._factors.matrix.T)
-        self._pattern = self._by_column != 0
-        self._sizes, self._counts = abs(self._by_column), 1.0 + np.diff(self._by_column.indptr)
+        self.spaces.feed(more)
+        self._proven = proven
+
+    def broken(self, z: Floats) -> tuple[Matrix, Matrix]:
+        """Return the two sides of each disjunction that z breaks."""
+        left, right, size = self._disjunctions.left, self._disjunctions.right, np.abs(z)
+        rows = np.flatnonzero(np.minimum(left @ size, right @ size) > ZERO)
+        if not self._sets:
+            return left[rows], right[rows]
+        _, first, second = self._sets.splits(size, ZERO, SPLITS)
+        return sparse.vstack([first, left[rows]], format="csr"), sparse.vstack([second, right[rows]], format="csr")
 
     def __call__(self, point: Point) -> list[Cuts]:
-        problem, sets = self._problem, self._disjunctions
+        problem, one = self._problem, point.one
         z = np.clip(point.z, np.where(problem.lower == 0, 0, -np.inf), np.where(problem.upper == 0, 0, np.inf))
-        violated = np.flatnonzero(np.minimum(sets.left @ np.abs(z), sets.right @ np.abs(z)) > ZERO)
-        self.troubled = False
-        if not violated.size:
+        (left, right), self.troubled = self.broken(z), False
+        if not left.shape[0]:
             return []
-        membership = Membership(problem, self._factors, point.Y[0, 0], z, self._clock, deep=self._deep)
-
-        def work(start: int, stop: int) -> tuple[Matrix, Floats, Bools, Bools]:
-            left, right = (side[violated[start:stop]].toarray() > 0 for side in (sets.left, sets.right))
-            distance, duals = membership.solve(left, right)
-            outside = (distance > ZERO) & np.isfinite(duals).all(axis=1)
-            return *self._merge(duals[outside], left[outside], right[outside], z), ~(np.abs(distance) < CLEAR)
-
-        matrices, *vectors = zip(*in_chunks(work, violated.size, CHUNK, self._clock), strict=True)
+        parts = (
+            self._whole(left, right, np.r_[one, z])
+            if self.radius is None
+            else self._local(left, right, np.r_[one, z], self.radius)
+        )
+        matrices, *vectors = zip(*parts, strict=True)
         A, (lower, proven, outside) = sparse.vstack(matrices, format="csr"), map(np.concatenate, vectors)
         usable = np.isfinite(lower)
-        depth = lower[usable] * point.Y[0, 0] - (A @ z)[usable]
-        self.troubled = bool(outside.any() and not (depth > CLEAR / 100).any())
+        self.troubled = bool(outside.any() and not (lower[usable] * one - (A @ z)[usable] > CLEAR / 100).any())
         groups = {flag: np.flatnonzero(usable & ((proven & self._proven) == flag)) for flag in (True, False)}
         return [
             Cuts(A[rows], lower[rows], name="disjunctive", proven=flag) for flag, rows in groups.items() if rows.size
         ]
 
-    def _error(self, y: Floats) -> Floats:
-        """Return a bound on the rounding error of each row of multipliers times the factors."""
-        sizes = (self._sizes @ np.abs(y.T)).T
-        used = (self._pattern @ (y.T != 0)).T
-        error: Floats = EPS * self._counts * sizes + UNDERFLOW * used
-        return error
+    def _whole(self, left: Matrix, right: Matrix, point: Floats) -> list[Found]:
+        """All disjunctions share one LP, and differ in its costs."""
+        space = self.spaces.whole
+        membership = Membership(space, point, self._clock, dense=self._deep)
 
-    def _merge(self, duals: Floats, left: Bools, right: Bools, z: Floats) -> tuple[Matrix, Floats, Bools]:
-        """Return the cuts ``α z >= β`` and which are proven. Any α would do, since β is derived for it."""
-        problem, (lower, upper) = self._problem, self._box
-        duals = np.where(np.abs(duals) > NOISE * np.abs(duals).max(axis=1, keepdims=True, initial=0.0), duals, 0.0)
-        on_left = np.where(self._factors.equation, duals, np.maximum(duals, 0))
-        g1, g0 = ((self._by_column @ y.T).T for y in (on_left, on_left - duals))
-        e1, e0 = (self._error(y) for y in (on_left, on_left - duals))
-        # Where z[left] is nonzero, z[right] is zero: that side has no say in the coefficients on right.
-        a1, a0 = np.where(right, g0[:, 1:], g1[:, 1:]), np.where(left, g1[:, 1:], g0[:, 1:])
-        # The larger coefficient is safe above a lower bound, and the smaller one below an upper bound.
-        above = (problem.lower == 0) | ((problem.upper != 0) & np.isfinite(lower) & (z - lower <= upper - z))
-        margin = 2 * np.maximum(e1, e0)[:, 1:] * (upper - lower > FAR)
-        alpha = np.where(above, np.maximum(a1, a0) + margin, np.minimum(a1, a0) - margin)
+        def work(start: int, stop: int) -> Found:
+            sides = [np.pad(side[start:stop].toarray() > 0, ((0, 0), (1, 0))) for side in (left, right)]
+            return self._separate(space, membership, sides[0], sides[1], point, self._box, self._free)
 
-        beta, proven = np.full(len(duals), np.inf), np.ones(len(duals), np.bool_)
-        residue = RESIDUE / EPS * ((e1 + e0) / self._counts)[:, 1:]
-        for g, e, zeroed in ((g1, e1, right), (g0, e0, left)):
-            rest = alpha - g[:, 1:]
-            terms = np.where(zeroed, 0.0, least_terms(rest, e[:, 1:] + EPS * np.abs(rest), lower, upper))
-            # On a free variable the sides agree only up to rounding, which is no proof. Past that, there is no cut.
-            free = np.isinf(terms) & (np.abs(rest) <= residue)
-            terms = np.where(free, rest * z - np.abs(rest) * (1 + np.abs(z)), terms)
-            beta = np.minimum(beta, [least_sum(*parts) for parts in zip(terms, -g[:, :1], -e[:, :1], strict=True)])
-            proven &= ~free.any(axis=1)
-        return Matrix(alpha), beta, proven
+        return in_chunks(work, left.shape[0], CHUNK, self._clock)
+
+    def _local(self, left: Matrix, right: Matrix, point: Floats, radius: int) -> list[Found]:
+        """Each disjunction has its own copy of the variables near it."""
+        near = self.spaces.surroundings.near(left, right, radius)
+        # A bound that only distant rows imply would take the cuts past the relaxation that the radius defines.
+        own = self._problem.lower, self._problem.upper
+        lower, upper = (np.where(np.abs(end) < FAR, end, implied) for end, implied in zip(own, self._box, strict=True))
+
+        def work(start: int, stop: int) -> Found:
+            space = self.spaces.stacked(near.rows[start:stop], near.columns[start:stop])
+            membership = Membership(space, point[space.variables], self._clock, dense=False)
+            first, second = (space.flags(side[start:stop])[None] for side in (left, right))
+            return self._separate(space, membership, first, second, point[space.variables], (lower, upper), None)
+
+        return in_chunks(work, left.shape[0], 1 + LOCAL_COLUMNS * left.shape[0] // near.columns.nnz, self._clock)
+
+    def _separate(
+        self,
+        space: Space,
+        membership: Membership,
+        left: Bools,
+        right: Bools,
+        point: Floats,
+        box: tuple[Floats, Floats],
+        free: Matrix | None,
+    ) -> Found:
+        # Measuring each side against its own size gives deeper cuts.
+        sides = left.astype(np.float64), right.astype(np.float64)
+        first, second = (side / space.block_sums(side * np.abs(point)) if self._deep else side for side in sides)
+        distance, duals = membership.solve(first, second)
+        outside = (distance > ZERO) & np.isfinite(duals).all(axis=1)
+        ends = np.r_[1.0, box[0]][space.variables], np.r_[1.0, box[1]][space.variables]
+        alpha, beta, proven = _merge(space, duals[outside], left[outside], right[outside], point, ends, free)
+        indptr = space.row_ends(len(alpha))
+        columns = np.tile(np.maximum(space.variables - 1, 0), len(alpha))
+        A = canonical(Matrix((alpha.ravel(), columns, indptr), shape=(beta.size, self._problem.c.size)))
+        return A, beta, proven, ~(np.abs(distance) < CLEAR)
+
+
+def _merge(
+    space: Space, duals: Floats, left: Bools, right: Bools, z: Floats, box: tuple[Floats, Floats], free: Matrix | None
+) -> tuple[Floats, Floats, Bools]:
+    """Return α for each row of duals, and for each of its blocks β and whether that is proven.
+
+    Any α would do, since β is derived for it. A constant is a variable that is fixed at 1.
+    """
+    lower, upper = box
+    duals = np.where(np.abs(duals) > NOISE * np.abs(duals).max(axis=1, keepdims=True, initial=0.0), duals, 0.0)
+    on_left = np.where(space.factors.equation, duals, np.maximum(duals, 0))
+    (g1, e1, size1), (g0, e0, size0) = space.combined(on_left), space.combined(on_left - duals)
+    # Where z[left] is nonzero, z[right] is zero: that side has no say in the coefficients on right.
+    a1, a0 = np.where(right, g0, g1), np.where(left, g1, g0)
+    defined = np.zeros(z.size, np.bool_)
+    if free is not None:
+        defined[1:], doubt = np.diff(free.indptr) > 0, np.abs(a1 - a0) + e1 + e0
+        moved = UP * (np.where(doubt > 0, doubt + UNDERFLOW**0.5, 0.0)[:, 1:] @ free)
+        e1, e0 = e1 + moved, e0 + moved
+    # The larger coefficient is safe above a lower bound, and the smaller one below an upper bound.
+    above = (space.lower == 0) | ((space.upper != 0) & np.isfinite(lower) & (z - lower <= upper - z))
+    margin = 2 * np.maximum(e1, e0) * ((upper - lower > FAR) & ~defined)
+    alpha = np.where(above, np.maximum(a1, a0) + margin, np.minimum(a1, a0) - margin) * (space.variables > 0)
+
+    ends, betas, unproven = space.row_ends(len(duals)), [], np.zeros(alpha.shape, np.bool_)
+    for g, e, zeroed in ((g1, e1, right), (g0, e0, left)):
+        rest = alpha - g
+        terms = np.where(zeroed | defined, 0.0, least_terms(rest, e + EPS * np.abs(rest), lower, upper))
+        # On a free variable the sides agree only up to rounding, which is no proof. Past that, there is no cut.
+        rounding = np.isinf(terms) & (np.abs(rest) <= RESIDUE * (size1 + size0))
+        betas.append(least_sums(np.where(rounding, rest * z - np.abs(rest) * (1 + np.abs(z)), terms).ravel(), ends))
+        unproven |= rounding
+    return alpha, np.minimum(*betas), np.diff(np.r_[0, np.cumsum(unproven)][ends]) == 0

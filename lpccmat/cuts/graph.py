@@ -57,12 +57,18 @@ class Graph:
         return affine(counts, linear)
 
 
-def variable_graph(problem: Problem) -> Graph:
-    """Return the conflict graph on the members that a finite bound scales: the upper one if it can."""
+def shares(problem: Problem) -> Floats:
+    """Return what scales each variable to at most 1: by its upper bound if it can, or else 0 if by neither."""
     usable = np.isfinite(problem.upper) & (problem.upper > 0)
     bound = np.where(usable, problem.upper, np.minimum(problem.lower, 0.0))
-    nodes = np.intersect1d(problem.members, np.flatnonzero(np.isfinite(bound) & (bound != 0)))
-    return Graph(canonical(problem.adjacency[nodes][:, nodes]), nodes, reciprocal(bound[nodes]), problem.c.size)
+    return reciprocal(np.where(bound == 0, np.inf, bound))
+
+
+def variable_graph(problem: Problem) -> Graph:
+    """Return the conflict graph on the members that a finite bound scales."""
+    scale = shares(problem)
+    nodes = problem.members[scale[problem.members] != 0]
+    return Graph(canonical(problem.adjacency[nodes][:, nodes]), nodes, scale[nodes], problem.c.size)
 
 
 def set_graph(lifting: Lifting) -> Graph:

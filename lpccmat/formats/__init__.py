@@ -21,6 +21,7 @@ from lpccmat.formats.source import FileError, Source, check_encoding, decoded, q
 from lpccmat.problem import Problem
 from lpccmat.support.files import FilePath, as_path, check_folder, replacing
 from lpccmat.support.options import MAX_BYTES, MAX_CONFLICTS
+from lpccmat.support.sets import Sets
 
 ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz", ".npz")
 
@@ -32,7 +33,8 @@ def read(
 
     The content decides the format. The result is a `Problem`, except from the ``.npz`` of a `Relaxation`.
     ``encoding`` names the code page of text that is not Unicode, such as ``"cp1251"``.
-    A file that unpacks to more than ``max_bytes``, or states more than ``max_conflicts``, is refused.
+    A file that unpacks to more than ``max_bytes``, or states more than ``max_conflicts``, is refused. A set
+    of k members counts as k - 1.
     """
     check_encoding(encoding)
     data = unpacked(as_path(path), max_bytes)
@@ -97,14 +99,15 @@ def write(model: Problem | Relaxation, path: FilePath) -> None:
 
 def _export(model: Problem | Relaxation, path: FilePath) -> Export:
     if isinstance(model, Problem):
-        names, integer, conflicts = (list(model.column_names), list(model.row_names)), model.integer, model.conflicts
+        names, integer, sets = (list(model.column_names), list(model.row_names)), model.integer, model.sets
+        sets = sets.take(sets.sizes > sets.order).after_pairs(model.pairs)
     else:
         names = model.layout.column_names(), model.layout.row_names()
-        integer, conflicts = np.zeros(model.c.size, np.bool_), np.empty((0, 2), np.int32)
+        integer, sets = np.zeros(model.c.size, np.bool_), Sets.of((), (), names[0])
     columns, rows = map(plain_names, names)
     if (columns, rows) != names:
         changed = [pair for pair in zip(names[0] + names[1], columns + rows, strict=True) if pair[0] != pair[1]]
         example = f"such as {quoted(changed[0][0])} to {quoted(changed[0][1])}"
         message = f"{path}: {len(changed):,} names were changed so that solvers can read them, {example}."
         warnings.warn(message, LpccWarning, stacklevel=4)
-    return Export(model, columns, rows, integer, conflicts)
+    return Export(model, columns, rows, integer, sets)

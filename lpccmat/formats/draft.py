@@ -112,14 +112,16 @@ class Draft:
 
         entries = self._matrix(names, repeats_are_usual)
         A, keep = entries[1:], np.ones(row_lower.size, np.bool_)
-        pairs = self._set_conflicts()
+        pairs, sos1, sos2 = self._stated_sets()
         signs = np.where(lower >= 0, 1, np.where(upper <= 0, -1, 0))
         for row, product in self.products.items():
             if terms := {ends: value for ends, value in product.terms.items() if value}:
                 self._check_product(row, product.line, terms, A, signs)
                 pairs.append(np.array(list(terms)))
                 keep[row] = False
-        self._check_count(sum(map(len, pairs)), self.source.last_line)
+        self._check_count(
+            sum(map(len, pairs)) + sum(len(members) - 1 for members in sos1 + sos2), self.source.last_line
+        )
         return Problem(
             entries[[0]].toarray()[0],
             A if keep.all() else A[np.flatnonzero(keep)],
@@ -127,7 +129,9 @@ class Draft:
             row_upper=row_upper[keep],
             lower=lower,
             upper=upper,
-            conflicts=np.concatenate(pairs) if pairs else (),
+            conflicts=np.concatenate(pairs),
+            sos1=sos1,
+            sos2=sos2,
             sense=self.sense,
             offset=self.offset,
             integer=integer,
@@ -158,29 +162,25 @@ class Draft:
                 f"({count:,} by here); raise max_conflicts (--max-conflicts) to read it."
             )
 
-    def _set_conflicts(self) -> list[Ints]:
-        """Members conflict when they are ``order`` or more places apart."""
-        alike: dict[tuple[int, int], list[list[int]]] = defaultdict(list)
+    def _stated_sets(self) -> tuple[list[Ints], list[list[int]], list[list[int]]]:
+        """Return the SOS1 sets of two as pairs, and the other sets of each order that rule something out."""
+        kinds: tuple[list[list[int]], ...] = [], [], []
         count = 0
         for sos in self.sets:
             if not sos.weights:
                 self.source.warn("empty", sos.line, f"set {quoted(sos.name)} has no members, and so no effect.")
-            spare = max(0, len(sos.weights) - sos.order)
-            self._check_count(count := count + spare * (spare + 1) // 2, sos.line)
-            if spare:
-                alike[len(sos.weights), sos.order].append(self._ordered(sos))
-        return [
-            np.array(members, np.int32)[:, np.column_stack(np.triu_indices(size, order))].reshape(-1, 2)
-            for (size, order), members in alike.items()
-        ]
+            if len(sos.weights) > sos.order:
+                self._check_count(count := count + len(sos.weights) - 1, sos.line)
+                kinds[0 if len(sos.weights) == 2 else sos.order].append(self._ordered(sos))
+        return [np.array(kinds[0], np.int32).reshape(-1, 2)], kinds[1], kinds[2]
 
     def _ordered(self, sos: SosSet) -> list[int]:
         weights = {column: weight for column, weight in sos.weights.items() if weight is not None}
-        if sos.order == 1 or not weights:
+        if not weights or (sos.order == 1 and len(weights) < len(sos.weights)):
             return list(sos.weights)
         if len(weights) < len(sos.weights):
             raise self.source.error(sos.line, f"only some members of set {quoted(sos.name)} have weights; give all.")
-        if len(set(weights.values())) < len(weights):
+        if sos.order == 2 and len(set(weights.values())) < len(weights):
             message = f"set {quoted(sos.name)} has equal weights. Ties keep the listed order; CPLEX refuses them."
             self.source.warn("ties", sos.line, message)
         return sorted(weights, key=weights.__getitem__)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from lpccmat.formats.lp_reader import CONSTANT, KEYWORDS
 from lpccmat.formats.mps_lines import SECTIONS
-from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.arrays import Bools, Floats
 from lpccmat.support.linear import LinearProgram
+from lpccmat.support.sets import Sets
 
 Texts: TypeAlias = NDArray[np.object_]
 
@@ -35,7 +36,13 @@ class Export:
     columns: list[str]
     rows: list[str]
     integer: Bools
-    conflicts: Ints
+    sets: Sets
+
+    @property
+    def places(self) -> Floats:
+        """Each member's place in its set, from 1."""
+        places: Floats = np.arange(1.0, 1 + self.sets.members.size) - self.sets.indptr[self.sets.owner]
+        return places
 
     def with_split_rows(self, split: Bools) -> "Export":
         """Return the model with the upper side of each chosen row as a second row."""

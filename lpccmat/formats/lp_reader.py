@@ -49,13 +49,17 @@ def _with_constant_as_offset(problem: Problem) -> Problem:
     if CONSTANT not in problem.column_names[1:]:
         return problem
     j = problem.column_names.index(CONSTANT)
-    if not problem.lower[j] == problem.upper[j] == 1 or j in problem.A.indices or j in problem.conflicts:
+    if (
+        not problem.lower[j] == problem.upper[j] == 1
+        or j in np.r_[problem.A.indices, problem.pairs.ravel(), problem.sets.members]
+    ):
         return problem
     rest = np.delete(np.arange(problem.c.size), j)
     return problem.replace(
         **{name: getattr(problem, name)[rest] for name in ("c", "lower", "upper", "integer")},
         A=problem.A[:, rest],
-        conflicts=problem.conflicts - (problem.conflicts > j),
+        conflicts=problem.pairs - (problem.pairs > j),
+        **{kind: [[k - (k > j) for k in members] for members in getattr(problem, kind)] for kind in ("sos1", "sos2")},
         offset=problem.offset + problem.c[j],
         column_names=problem.column_names[:j] + problem.column_names[j + 1 :],
     )

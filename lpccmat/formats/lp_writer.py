@@ -48,10 +48,12 @@ def lp_text(model: Export) -> Iterator[str]:
     if model.integer.any():
         yield "Generals\n"
         yield from joined(" ", columns[model.integer], "\n")
-    if len(model.conflicts):
-        first, second = columns[model.conflicts.T]
-        yield "SOS\n"
-        yield from joined(texts(" sos({}): S1:: ", range(len(first))), first, ":1 ", second, ":2\n")
+    if sets := model.sets:
+        gaps = np.where(model.places % max(2, per_line) == 1, "\n   ", " ").astype(object)
+        gaps[sets.indptr[:-1]] = texts("\n sos({}): ", range(len(sets))) + texts("S{}:: ", sets.order.tolist())
+        yield "SOS"
+        yield from joined(gaps, columns[sets.members], ":", model.places)
+        yield "\n"
     yield "End\n"
 
 

@@ -36,10 +36,11 @@ def mps_text(model: Export) -> Iterator[str]:
         yield from joined("    rng       ", rows[1:][ranged], high[ranged] - low[ranged], "\n")
     yield "BOUNDS\n"
     yield from _bounds(model, columns)
-    if len(model.conflicts):
-        first, second = columns[model.conflicts.T]
+    if sets := model.sets:
+        heads = np.full(sets.members.size, "    ", dtype=object)
+        heads[sets.indptr[:-1]] = texts(" S{} ", sets.order.tolist()) + texts("s{}\n    ", range(len(sets)))
         yield "SOS\n"
-        yield from joined(texts(" S1 s{}\n    ", range(len(first))), first, "1\n    ", second, "2\n")
+        yield from joined(heads, columns[sets.members], model.places, "\n")
     yield "ENDATA\n"
 
 

@@ -16,13 +16,17 @@ from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.layout import Layout, Numbered
 from lpccmat.compiler.lifting import Lifting
+from lpccmat.compiler.neighbourhoods import Neighbourhoods
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError, TooLargeError
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Matrix, matrix
 from lpccmat.support.linear import LinearProgram
+from lpccmat.support.sets import Sets
 
-VERSION = 1
+VERSION = 2
+"""Version 1 lacks the sets and the neighbourhoods, and is otherwise the same."""
+
 VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
 
 
@@ -45,8 +49,8 @@ def read_npz(name: str, data: bytes, max_bytes: float) -> Problem | Relaxation:
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
             if "lpccmat_version" not in arrays:
                 raise LpccError("this archive was not written by lpccmat; if it holds a model file, unpack that.")
-            if (version := int(arrays["lpccmat_version"])) != VERSION:
-                raise LpccError(f"its format is version {version}, and this lpccmat reads {VERSION}; upgrade it.")
+            if (version := int(arrays["lpccmat_version"])) not in (1, VERSION):
+                raise LpccError(f"its format is version {version}, and this lpccmat reads up to {VERSION}; upgrade it.")
             source = _Reader(arrays)
             return source.problem("") if arrays["kind"] == "problem" else source.relaxation()
     except LpccError as error:
@@ -73,7 +77,8 @@ class _Writer:
 
     def problem(self, key: str, problem: Problem) -> None:
         self.program(key, problem)
-        self.arrays |= {key + "conflicts": problem.conflicts, key + "integer": problem.integer}
+        self.arrays |= {key + "conflicts": problem.pairs, key + "integer": problem.integer}
+        self.arrays |= {f"{key}sets.{part}": getattr(problem.sets, part) for part in ("indptr", "members", "order")}
         self.text(key + "column_names", problem.column_names)
         self.text(key + "row_names", problem.row_names)
 
@@ -83,6 +88,10 @@ class _Writer:
         self.arrays |= {key + "formulation": sets.formulation, key + "reduced": lifting.reduced}
         self.matrix(key + "left", sets.left)
         self.matrix(key + "right", sets.right)
+        if lifting.near is not None:
+            self.arrays[key + "radius"] = lifting.near.radius
+            self.matrix(key + "near.rows", lifting.near.rows)
+            self.matrix(key + "near.columns", lifting.near.columns)
         self.text(key + "blocks", [[block.name, len(block)] for block in layout.blocks])
         for k, block in enumerate(layout.blocks):
             if isinstance(block, Products):
@@ -91,7 +100,7 @@ class _Writer:
                 ):
                     self.matrix(at := f"{key}{k}.{side}", factors.matrix)
                     self.arrays |= {f"{at}.equation": factors.equation, f"{at}.used": used}
-                    self.text(f"{at}.labels", factors.labels)
+                    self.text(f"{at}.labels", None if factors.labels is None else factors.labels[:])
         if layout.inner is not None:
             self.layout(key + "inner.", layout.inner)
 
@@ -114,6 +123,15 @@ class _Reader:
     def problem(self, key: str) -> Problem:
         names = {part: self.text(key + part) for part in ("column_names", "row_names")}
         rest = {part: self.arrays[key + part] for part in ("conflicts", "integer")}
+        if self.arrays["lpccmat_version"] > 1:
+            indptr, members, order = (self.arrays[f"{key}sets.{part}"] for part in ("indptr", "members", "order"))
+            if (
+                [*indptr[:1], *indptr[-1:], indptr.size] != [0, members.size, order.size + 1]
+                or (np.diff(indptr) < 0).any()
+                or not np.isin(order, (1, 2)).all()
+            ):
+                raise ValueError("its sets do not fit together")
+            rest |= {f"sos{k}": Sets(indptr, members, order, 0).lists(k) for k in (1, 2)}
         return Problem(**self.program(key), **names, **rest)
 
     def relaxation(self) -> Relaxation:
@@ -128,7 +146,14 @@ class _Reader:
         sets = Disjunctions(
             self.matrix(key + "left"), self.matrix(key + "right"), str(self.arrays[key + "formulation"])
         )
-        lifting = Lifting(self.problem(key + "problem."), sets, bool(self.arrays[key + "reduced"]))
+        near = None
+        if key + "radius" in self.arrays:
+            near = Neighbourhoods(
+                int(self.arrays[key + "radius"]), *(self.matrix(f"{key}near.{part}") for part in ("rows", "columns"))
+            )
+            if near.columns.shape != sets.left.shape:
+                raise ValueError("its neighbourhoods and its disjunctions differ in size")
+        lifting = Lifting(self.problem(key + "problem."), sets, bool(self.arrays[key + "reduced"]), near)
         blocks = tuple(self.block(f"{key}{k}.", *block) for k, block in enumerate(self.text(key + "blocks")))
         return Layout(lifting, blocks, self.layout(key + "inner.") if key + "inner.blocks" in self.arrays else None)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from lpccmat.lp.rounding import UNDERFLOW, Sum, plus, plus_product, rounded_down
 from lpccmat.lp.tolerances import NOISE, RESIDUE, ROW_CAP
-from lpccmat.support.arrays import EPS, Floats, Ints
+from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
 
@@ -37,8 +37,12 @@ def dual_bound(
     box: Box,
     x: Floats | None = None,
     terms: Floats | None = None,
+    free: Matrix | None = None,
 ) -> DualBound:
-    """Return the bound that the duals give on ``cost @ x + offset``. ``terms`` receives each variable's part."""
+    """Return the bound that the duals give on ``cost @ x + offset``. ``terms`` receives each variable's part.
+
+    ``free`` has the weights of `lpccmat.presolve.free`, through which a proof can do without a variable's bounds.
+    """
     reduced = np.zeros((cost.size, 4))  # a `Sum`, and the size of its terms
     reduced[:, 0], reduced[:, 3] = cost, np.abs(cost)
     total, start = (float(offset), 0.0, 0.0), 0
@@ -46,7 +50,17 @@ def dual_bound(
         y, start = duals[start : start + part.lower.size], start + part.lower.size
         total = _price(*_arrays(part), part.grain, y, reduced, total)
     near, terms = np.zeros(cost.size) if x is None else x, np.empty(cost.size) if terms is None else terms
-    return DualBound(*_minimise(reduced, _frozen(box[0]), _frozen(box[1]), near, total, terms))
+    found = DualBound(*_minimise(reduced, frozen(box[0]), frozen(box[1]), near, total, terms))
+    if free is None or found.proven > -np.inf:
+        return found
+    defined, doubt = np.flatnonzero(np.diff(free.indptr)), np.zeros(free.shape[0])
+    doubt[defined] = np.abs(reduced[defined, 0] + reduced[defined, 1]) + 2 * reduced[defined, 2]
+    moved = 2 * (np.where(doubt > 0, doubt + UNDERFLOW**0.5, 0.0) @ free)
+    reduced[defined, :3] = 0.0
+    reduced[: free.shape[0], 2] += moved[1:]
+    total = total[0], total[1], total[2] + moved[0]
+    proven = _minimise(reduced, frozen(box[0]), frozen(box[1]), near, total, np.empty(cost.size))[1]
+    return DualBound(max(found.value, proven), proven)
 
 
 def emptiness(rows: Sequence[Rows], ray: Floats, box: Box) -> DualBound:
@@ -75,17 +89,10 @@ def denoised(values: Floats) -> Iterator[Floats]:
             yield np.where(kept, values, 0.0)
 
 
-def _frozen(array: np.ndarray) -> np.ndarray:
-    """Numba compiles anew for each mix of read-only and writable arrays."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
 def _arrays(rows: Rows) -> tuple[Ints, Ints, Floats, Floats, Floats]:
     A = rows.A
-    indptr, indices = (_frozen(part.astype(np.int32, copy=False)) for part in (A.indptr, A.indices))
-    return indptr, indices, _frozen(A.data), _frozen(rows.lower), _frozen(rows.upper)
+    indptr, indices = (frozen(part.astype(np.int32, copy=False)) for part in (A.indptr, A.indices))
+    return indptr, indices, frozen(A.data), frozen(rows.lower), frozen(rows.upper)
 
 
 @kernel

@@ -39,13 +39,16 @@ class Answer(NamedTuple):
 
 
 class CheckedLp:
-    """Minimises ``sign * objective``. ``box`` may give bounds that the rows imply, which help the proofs."""
+    """Minimises ``sign * objective``. ``box`` and ``free`` say what the rows imply, which helps the proofs."""
 
-    def __init__(self, lp: LinearProgram, clock: Clock, box: Box | None = None, **options: Any) -> None:
+    def __init__(
+        self, lp: LinearProgram, clock: Clock, box: Box | None = None, free: Matrix | None = None, **options: Any
+    ) -> None:
         self.solver, self.objective = Solver(lp, clock, **options), Objective.of(lp)
         self._clock, self._own = clock, Rows(lp.A, lp.row_lower, lp.row_upper)
         self._bounds: Box = lp.lower, lp.upper
         self._box = self._implied = box or self._bounds
+        self._free = free
         self._cuts: list[Rows] = []
         self._proven = np.empty(0, np.bool_)
 
@@ -93,10 +96,11 @@ class CheckedLp:
         """Return a proven bound, if any, from the duals of costs that are nudged away from the far bounds.
 
         A basic column has a reduced cost of zero give or take rounding, which proves nothing if it is unbounded.
-        The nudge makes that reduced cost clearly one-signed. No nudge helps a free column.
+        The nudge makes that reduced cost clearly one-signed. No nudge helps a free column that is not defined.
         """
         (lower, upper), cost, found = self._box, self.objective.cost, DualBound()
-        if (np.isinf(lower) & np.isinf(upper)).any() or not self._proven.all():
+        defined = 0 if self._free is None else np.count_nonzero(np.diff(self._free.indptr))
+        if (np.isinf(lower) & np.isinf(upper)).sum() > defined or not self._proven.all():
             return found
         push = ((upper - x > FAR) * 1.0 - (x - lower > FAR)) * np.abs(cost).max()
         for nudge in NUDGES if push.any() else ():
@@ -133,7 +137,7 @@ class CheckedLp:
 
     def _bound(self, duals: Floats, x: Floats | None, terms: Floats | None = None) -> DualBound:
         cost, offset = self.objective.cost, self.objective.offset
-        found = dual_bound(cost, offset, [self._own, *self._cuts], duals, self._box, x, terms)
+        found = dual_bound(cost, offset, [self._own, *self._cuts], duals, self._box, x, terms, self._free)
         return found.given(self._uses_proven_rows(duals))
 
     def _check_optimum(self, claim: Claim, cutoff: float, accuracy: float, point: bool) -> Answer:

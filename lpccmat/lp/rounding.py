@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lpccmat.support.arrays import EPS, Floats
+from lpccmat.support.arrays import EPS, Floats, Ints
 from lpccmat.support.kernels import kernel
 
 Sum: TypeAlias = tuple[float, float, float]
@@ -68,8 +68,13 @@ def least_terms(value: Floats, error: Floats, lower: Floats, upper: Floats) -> F
     return np.minimum(*(r * np.where(r > 0, lower, np.where(r < 0, upper, 0.0)) for r in ends))
 
 
-def least_sum(*terms: Floats) -> float:
-    """Return a number that is no more than the exact sum, given terms that were each rounded a few times."""
-    # NumPy sums pairwise in blocks of 128, so no term passes through more than about 50 additions.
-    size = sum(np.abs(part).sum() for part in terms)
-    return float(sum(part.sum() for part in terms) - 64 * EPS * size - UNDERFLOW)
+@kernel
+def least_sums(terms: Floats, ends: Ints) -> Floats:
+    """Return a number that is no more than each part's exact sum, given terms that were each rounded a few times."""
+    sums = np.empty(ends.size - 1)
+    for part in range(sums.size):
+        total, size = (0.0, 0.0, 0.0), 0.0
+        for term in terms[ends[part] : ends[part + 1]]:
+            total, size = plus(total, term), size + abs(term)
+        sums[part] = rounded_down((total[0], total[1], total[2] + 2 * EPS * size + UNDERFLOW))
+    return sums

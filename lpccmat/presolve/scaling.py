@@ -39,6 +39,11 @@ class Scaling:
         # A number left the range of floats. The checks hold in any units, though more runs then end without an answer.
         return cls(problem, 0 * scaling.columns, 0 * scaling.rows, 0)
 
+    @classmethod
+    def without_integers(cls, problem: Problem) -> "Scaling":
+        """Choose the units of the problem with its integrality dropped."""
+        return cls.of(problem.unchecked(integer=np.zeros_like(problem.integer)))
+
     @cached_property
     def problem(self) -> Problem:
         """The scaled problem."""

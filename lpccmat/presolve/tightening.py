@@ -1,32 +1,90 @@
 """Bounds on variables that are proved by LP."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome
 from lpccmat.lp.tolerances import FAR, GAP
+from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.arrays import Floats, Ints, row_entries
 from lpccmat.support.linear import Box, LinearProgram
-from lpccmat.support.threads import Clock, run_all
+from lpccmat.support.threads import Clock, OutOfTime, run_all
 
 TIME_SHARE = 0.1
-"""`tightened` takes at most this share of a time limit."""
+"""`tightened` and `bounds_by_side` each take at most this share of a time limit."""
 
 NARROWEST = 1e-6
 
+TRIALS, WORTH, PAYING = 8, 0.05, 0.25
+"""After this many LPs, `bounds_by_side` goes on only if they cut this share off a range at least this often."""
 
-def tightened(problem: Problem, columns: Ints, clock: Clock) -> Problem:
-    """Return the problem with these columns' bounds moved in to their extremes over the LP relaxation."""
-    lower, upper = lp_box(problem, columns, clock, finite_too=True, until=clock.elapsed + TIME_SHARE * clock.limit)
+
+def widened(problem: Problem, box: Box, columns: Ints) -> Problem:
+    """Return the problem with these columns' bounds from the box."""
+    lower, upper = box
     # A range that is nothing but rounding error would be scaled up into noise.
-    pad = np.where(upper - lower < NARROWEST, NARROWEST, 0.0)
-    chosen = np.isin(np.arange(lower.size), columns)
+    pad = np.where((lower < upper) & (upper - lower < NARROWEST), NARROWEST, 0.0)
+    chosen = np.bincount(columns, minlength=lower.size) > 0
     return problem.unchecked(
         lower=np.where(chosen, np.maximum(lower - pad, problem.lower), problem.lower),
         upper=np.where(chosen, np.minimum(upper + pad, problem.upper), problem.upper),
     )
+
+
+def tightened(problem: Problem, columns: Ints, clock: Clock) -> Problem:
+    """Return the problem with these columns' bounds moved in to their extremes over the LP relaxation."""
+    until = clock.elapsed + TIME_SHARE * clock.limit
+    return widened(problem, lp_box(problem, columns, clock, finite_too=True, until=until), columns)
+
+
+def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False) -> Problem:
+    """Return the problem with each member bounded over the LP in which its neighbours are zero, while that pays.
+
+    A ``patient`` run takes all the time there is, and tries every member that has no bound.
+    """
+    graph, box = problem.listed().adjacency, implied_box(problem)
+    own = clock.share(np.inf if patient else TIME_SHARE * clock.limit)
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    members = np.flatnonzero((np.diff(graph.indptr) > 0) & (lower <= 0) & (upper >= 0))
+
+    def work() -> None:
+        checked, tried, paid = _checked(problem, box, own), 0, 0
+        for j in np.random.default_rng(0).permutation(members).tolist():
+            for sign, side in ((-1, upper), (1, lower)):
+                if side[j] == 0 or (tried >= TRIALS and paid < PAYING * tried and not (patient and abs(side[j]) > FAR)):
+                    continue
+                low, high, others = problem.lower.copy(), problem.upper.copy(), row_entries(graph, j)
+                low[others], high[others] = np.maximum(low[others], 0), np.minimum(high[others], 0)
+                checked.set_bounds(low, high)
+                new = min(_least(checked, sign, j, own, proven=True), 0.0)
+                tried, paid = tried + 1, paid + (new > (1 - WORTH) * sign * side[j])
+                if new > sign * side[j] + NARROWEST:
+                    side[j] = sign * new + 0.0
+
+    with suppress(OutOfTime):
+        run_all([work] * bool(members.size), own)
+    return widened(problem, (lower.copy(), upper.copy()), members)
+
+
+def _checked(lp: LinearProgram, box: Box, clock: Clock) -> CheckedLp:
+    return CheckedLp(lp, clock, box, free_weights(lp, box), presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+
+
+def _least(checked: CheckedLp, sign: int, j: int, clock: Clock, *, proven: bool) -> float:
+    """Return a lower bound on ``sign * x[j]``; inf if it is proven that there is no point."""
+    checked.set_cost(sign * (np.arange(checked.objective.cost.size) == j).astype(np.float64))
+    outcome, found, x, _ = checked.solve(point=False)
+    clock.check()
+    if outcome is not Outcome.OPTIMAL or x is None:
+        return found.proven
+    nearly = found.value - GAP * (1 + abs(found.value))
+    if found.proven >= nearly:
+        return found.proven
+    return max(found.proven, checked.prove(x).proven) if proven else nearly
 
 
 def boxed_problem(problem: Problem, clock: Clock) -> Problem | None:
@@ -56,17 +114,6 @@ def lp_box(
     for sign, side in ((1, lower), (-1, upper)):
         wanted[sign][columns] = np.isinf(side[columns]) | finite_too
 
-    def least(checked: CheckedLp, cost: Floats) -> float:
-        checked.set_cost(cost)
-        outcome, found, x, _ = checked.solve(point=False)
-        clock.check()
-        if outcome is not Outcome.OPTIMAL or x is None:
-            return -np.inf
-        nearly = found.value - GAP * (1 + abs(found.value))
-        return (
-            found.proven if found.proven >= nearly else max(found.proven, checked.prove(x).proven) if proven else nearly
-        )
-
     def strike_off(x: Floats | None) -> int:
         """A bound that some point of the LP reaches cannot be tightened. Return how many are left."""
         if x is not None:
@@ -75,7 +122,7 @@ def lp_box(
         return sum(map(np.count_nonzero, wanted.values()))
 
     def work() -> None:
-        checked = CheckedLp(lp, clock, box, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+        checked = _checked(lp, box, clock)
         solver = checked.solver
         for sign, side in ((-1, upper), (1, lower)):
             before = np.inf
@@ -88,8 +135,8 @@ def lp_box(
             for j in np.flatnonzero(wanted[sign]).tolist():
                 if not wanted[sign][j] or clock.elapsed > until:
                     continue
-                value = least(checked, sign * (np.arange(side.size) == j).astype(np.float64))
-                if value == -np.inf and all_or_none:
+                value = _least(checked, sign, j, clock, proven=proven)
+                if value == np.inf or (value == -np.inf and all_or_none):
                     return
                 if value > sign * side[j] + NARROWEST:
                     side[j] = np.clip(sign * value, lower[j], upper[j])

@@ -18,9 +18,9 @@ from lpccmat.lp.highs import Outcome
 from lpccmat.lp.tolerances import GAP, ZERO
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.solving.branches import Branches, Change
+from lpccmat.solving.branches import Branches, Change, Choices
 from lpccmat.solving.mip import Mip
-from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.arrays import Floats
 from lpccmat.support.linear import Box
 from lpccmat.support.threads import Clock, OutOfTime
 
@@ -115,7 +115,7 @@ class Search:
         if answer.outcome is Outcome.UNBOUNDED and answer.x is not None:
             return self._expand_unbounded(node, box, answer.x)
         node.bound, x = max(node.bound, answer.bound.value), answer.x
-        if x is not None and node.bound < self._incumbent.cutoff and not self._branches.cutting_off(x, ZERO).size:
+        if x is not None and node.bound < self._incumbent.cutoff and not self._branches.cutting_off(x, ZERO):
             self._incumbent.offer(x)
         if self._mip is not None and node.bound < self._incumbent.cutoff:
             children = self._expand_by_mip(node, box, self._mip)
@@ -123,15 +123,14 @@ class Search:
                 return children
         if x is None or node.bound >= self._incumbent.cutoff:
             return self._close(node.bound)
-        return self._branch(node, x, box, self._choices(x, node.depth), answer)
+        return self._branch(node, box, self._choices(x, node.depth), answer)
 
-    def _choices(self, x: Floats, depth: int = 0) -> Ints:
+    def _choices(self, x: Floats, depth: int = 0) -> Choices:
         """What is off by less than a tolerance can still matter, through a large bound or entry."""
         # Integers with wide bounds can be branched on for ever, so a deep node turns to its conflicts.
-        if depth > 2 * x.size and (choices := self._branches.on_conflicts(x, ZERO)).size:
+        if depth > 2 * x.size and (choices := self._branches.cutting_off(x, ZERO, integers=False)):
             return choices
-        choices = self._branches.cutting_off(x, ZERO)
-        return choices if choices.size else self._branches.cutting_off(x, 0.0)
+        return self._branches.cutting_off(x, ZERO) or self._branches.cutting_off(x, 0.0)
 
     def _expand_by_mip(self, node: Node, box: Box, mip: Mip) -> list[Node] | None:
         """Return the node's children, or nothing if the MIP is of no more use and the LP's point must do."""
@@ -147,8 +146,8 @@ class Search:
         node.bound = max(node.bound, bound)
         if self._incumbent.is_proved_by(node.bound):
             return self._close(node.bound)
-        if bound > -np.inf and x is not None and (choices := self._choices(x)).size:
-            return self._branch(node, x, box, choices)
+        if bound > -np.inf and x is not None and (choices := self._choices(x)):
+            return self._branch(node, box, choices)
         self._mip = None
         return None
 
@@ -176,11 +175,11 @@ class Search:
             raise OutOfTime
         return answer
 
-    def _branch(self, node: Node, x: Floats, box: Box, choices: Ints, lp: Answer | None = None) -> list[Node]:
-        """Split the node so as to cut x off. If x is the point of ``lp``, its duals and trial solves help to choose."""
-        if not choices.size:
+    def _branch(self, node: Node, box: Box, choices: Choices, lp: Answer | None = None) -> list[Node]:
+        """Split the node. If the choices cut off the point of ``lp``, its duals and trial solves help to choose."""
+        if not choices:
             return self._close(node.bound)
-        distance, gains, unknown = self._branches.estimates(choices, x)
+        distance, gains, unknown = self._branches.estimates(choices)
         terms, value, basis = (None, -np.inf, None) if lp is None else (lp.terms, lp.bound.value, self._lp.solver.basis)
         proved = np.full(gains.shape, value)
         if terms is not None:
@@ -190,26 +189,26 @@ class Search:
                 # Each of these branches has one side left, so take them all at once.
                 self._close(proved[hopeless].min())
                 zeroed = [
-                    self._branches.changes(choices[k], x, None)[1 - side].columns for side, k in np.argwhere(hopeless)
+                    self._branches.changes(choices, k, None)[1 - side].columns for side, k in np.argwhere(hopeless)
                 ]
                 change = Change(np.concatenate(zeroed), 0.0, 0.0, node.change)
                 return [Node(node.bound, next(self._numbers), change, basis, depth=node.depth + 1)]
         promising = np.argsort(-gains.prod(axis=0))[:TRIALS]
-        trials = [] if terms is None or choices.size == 1 else promising[unknown[promising]].tolist()
+        trials = [] if terms is None or choices.branches.size == 1 else promising[unknown[promising]].tolist()
         for k in trials:
-            for side, change in enumerate(self._branches.changes(choices[k], x, None)):
+            for side, change in enumerate(self._branches.changes(choices, k, None)):
                 proved[side, k] = max(proved[side, k], self._try(change, box, basis))
                 gains[side, k] = min(proved[side, k], self._incumbent.cutoff, 1e100) - value
-                self._branches.learn(choices[k], side, distance[side, k], proved[side, k] - value)
+                self._branches.learn(choices.branches[k], side, distance[side, k], proved[side, k] - value)
             if proved[:, k].max() >= self._incumbent.cutoff:
                 gains[:, k] = 1e100
                 break
         if trials:
             self._lp.solver.set_basis(basis)
         k = int(np.maximum(gains, 1e-9 * distance).prod(axis=0).argmax())
-        changes, children = self._branches.changes(choices[k], x, node.change), []
+        changes, children = self._branches.changes(choices, k, node.change), []
         for side in np.argsort(-gains[:, k]).tolist():  # the milder side last, so that it is dived into
-            origin = None if k in trials else (choices[k], side, distance[side, k], value)
+            origin = None if k in trials else (choices.branches[k], side, distance[side, k], value)
             children.append(
                 Node(
                     max(node.bound, float(proved[side, k])),
@@ -227,21 +226,21 @@ class Search:
         change.confine(lower, upper)
         self._lp.solver.set_basis(basis)
         outcome, bound, x, _ = self._solve((lower, upper))
-        if outcome is Outcome.OPTIMAL and x is not None and not self._branches.cutting_off(x, ZERO).size:
+        if outcome is Outcome.OPTIMAL and x is not None and not self._branches.cutting_off(x, ZERO):
             self._incumbent.offer(x)
         return bound.value
 
     def _expand_unbounded(self, node: Node, box: Box, direction: Floats) -> list[Node]:
         """The problem is unbounded if a feasible point and an improving direction together break no conflict."""
-        if (choices := self._branches.on_conflicts(direction, 0.0)).size:
-            return self._branch(node, direction, box, choices)
+        if choices := self._branches.cutting_off(direction, 0.0, integers=False):
+            return self._branch(node, box, choices)
         objective = self._lp.objective
         self._lp.set_cost(np.zeros(direction.size))
         outcome, _, x, _ = self._solve(box, np.inf)
         self._lp.set_cost(objective.cost, objective.offset)
         if x is None:
             return self._close(np.inf if outcome is Outcome.INFEASIBLE else node.bound)
-        if self._mip is not None and self._choices(x).size:
+        if self._mip is not None and self._choices(x):
             _, bound, point = self._mip.solve(box, any_point=True)
             if bound == np.inf and not self._incumbent.refutes(bound, box):
                 return self._close(bound)
@@ -250,6 +249,4 @@ class Search:
             self.unbounded = True
             return self._close(-np.inf)
         both = np.abs(x) + np.abs(direction)
-        if (choices := self._branches.on_conflicts(both, 0.0)).size:
-            return self._branch(node, both, box, choices)
-        return self._branch(node, x, box, self._choices(x))
+        return self._branch(node, box, self._branches.cutting_off(both, 0.0, integers=False) or self._choices(x))

@@ -36,7 +36,7 @@ def highs_root(problem: Problem, time_limit: float) -> tuple[float, Status]:
 
 
 def scip_model(problem: Problem, time_limit: float) -> Any:
-    """Return SCIP, with default settings, holding the problem with one SOS1 set for each conflict."""
+    """Return SCIP, with default settings, holding the problem with its sets, and one SOS1 for each other conflict."""
     model = require("pyscipopt", "scip", "A comparison with SCIP").Model()
     model.hideOutput()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=LpccWarning):

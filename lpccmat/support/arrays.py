@@ -1,6 +1,6 @@
 """Array types, and the checks that turn a caller's data into them."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = sparse.csr_array
+Array = TypeVar("Array", bound=NDArray[Any])
 
 EPS = float(np.finfo(np.float64).eps)
 INFINITY = 1e20
@@ -119,3 +120,16 @@ def row_entries(A: Matrix, row: int) -> Ints:
     """Return the columns that one row uses."""
     columns: Ints = A.indices[A.indptr[row] : A.indptr[row + 1]]
     return columns
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """Return ``range(start, start + count)`` for each, end to end."""
+    joined: Ints = np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts)
+    return joined
+
+
+def frozen(array: Array) -> Array:
+    """Return a read-only view for a kernel, since Numba compiles anew for each mix of read-only and writable."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -57,9 +57,20 @@ def conflict_pairs(conflicts: Any, names: Sequence[str]) -> Ints:
         pairs = np.asarray(conflicts)
     else:
         pairs = _resolve(conflicts.edges() if hasattr(conflicts, "edges") else conflicts, Variables(names))
-    pairs = pairs.astype(np.int64)
-    keys = np.sort(pairs.min(axis=1) * count + pairs.max(axis=1))
-    return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)).astype(np.int32)
+    return distinct_pairs(pairs, count)
+
+
+def distinct_pairs(pairs: Ints, count: int, but: Ints | None = None) -> Ints:
+    """Return the distinct pairs ``i <= j`` among ``count`` variables in order, except those of ``but``."""
+
+    def keys_of(ends: Ints) -> Ints:
+        keys: Ints = np.minimum(*ends.T).astype(np.int64) * count + np.maximum(*ends.T).astype(np.int64)
+        return keys
+
+    keys = np.sort(keys_of(pairs))
+    keys = keys[np.diff(keys, prepend=-1) > 0]
+    keys = keys if but is None else keys[~np.isin(keys, keys_of(but))]
+    return np.column_stack(np.divmod(keys, count)).astype(np.int32)
 
 
 def _may_be_two_columns(conflicts: Any) -> bool:
@@ -87,7 +98,7 @@ def _resolve(conflicts: Any, variables: Variables) -> Ints:
         ends = () if isinstance(pair, str) or not isinstance(pair, Iterable) else tuple(pair)
         if len(ends) != 2:
             raise LpccError(
-                f"conflicts[{index}] is {pair!r}; it must be a pair. Give a larger set as all of its pairs, "
+                f"conflicts[{index}] is {pair!r}; it must be a pair. Give a larger set in sos1, "
                 "two arrays of ends as zip(xs, ys), and an adjacency matrix as a sparse one."
             )
         positions += [variables.position(end, f"conflicts[{index}]") for end in ends]

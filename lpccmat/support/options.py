@@ -13,6 +13,8 @@ MAX_NONZEROS = 100_000_000
 
 MAX_BYTES = 1_000_000_000
 MAX_CONFLICTS = 20_000_000
+MAX_EDGES = 100_000_000
+"""Sets that stand for more conflicts than this are never listed: that would take over 4 GB."""
 
 FAMILY_SIZES = {"tpesc": ("sources", "destinations", "density"), "cmkpc": ("n", "m", "density"), "1r": ("n", "p", "m")}
 STUDY_TIME_LIMIT = 10.0

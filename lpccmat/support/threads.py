@@ -30,14 +30,28 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    """Counts down one call's time limit."""
+    """Counts down one call's time limit, or a share of it."""
 
     def __init__(self, time_limit: float | None = None) -> None:
         if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
             raise LpccError(f"time_limit is {time_limit!r}; give seconds from 0 up, or None for no limit.")
         self.limit = math.inf if time_limit is None else float(time_limit)
-        self.cancelled = False
+        self._cancelled = False
+        self._parent: Clock | None = None
         self._start = time.perf_counter()
+
+    def share(self, seconds: float) -> "Clock":
+        """Return a clock that runs out after this long, or with this one. Cancelling it leaves this one running."""
+        child = Clock(min(seconds, self.remaining))
+        child._parent = self
+        return child
+
+    @property
+    def cancelled(self) -> bool:
+        return self._cancelled or (self._parent is not None and self._parent.cancelled)
+
+    def cancel(self) -> None:
+        self._cancelled = True
 
     @property
     def elapsed(self) -> float:
@@ -86,7 +100,7 @@ def run_all(tasks: Sequence[Callable[[], Result]], clock: Clock) -> list[Result]
         while wait(futures, timeout=0.1).not_done and clock.remaining:
             pass
     except BaseException:
-        clock.cancelled = True
+        clock.cancel()
         wait(futures, timeout=GRACE)
         raise
     if wait(futures, timeout=GRACE).not_done:

@@ -1,6 +1,7 @@
 """The projected engine for ``strong``: level after level of the hierarchy, in the space of z.
 
-When the closure of one level stalls, its cuts become right factors, which starts the next level.
+When the closure of one level stalls, its cuts become right factors, which starts the next level. On a large
+sparse model the first levels are local, each with twice the radius of the last, for as long as that pays.
 """
 
 from collections.abc import Sequence
@@ -11,16 +12,17 @@ import numpy as np
 from lpccmat.bounding.engines.rounds import Rounds, Settings
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler import factors
-from lpccmat.compiler.disjunctions import Disjunctions
-from lpccmat.compiler.lifting import Point
+from lpccmat.compiler.disjunctions import Disjunctions, no_disjunctions
+from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.disjunctive import DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
+from lpccmat.cuts.set_rows import set_rows
 from lpccmat.lp.tolerances import TIE
 from lpccmat.problem import Problem
 from lpccmat.results import Status
-from lpccmat.support.arrays import Floats
+from lpccmat.support.arrays import Floats, Matrix
 
 INERTIA = 0.7
 """The weight of the earlier LP points in the point that is separated."""
@@ -34,6 +36,12 @@ LEVEL_SHARE = 0.01
 MOST_MEMBERS = 20_000
 """Past this, the searches for stable-set cuts, which take quadratic time and space, are left out."""
 
+LOCAL_SHARE, SAMPLE = 0.1, 100
+"""A level is local while its neighbourhoods, in a sample of this size, hold at most this share of the variables."""
+
+MOST_WORK = 5_000_000
+"""After local levels, the whole model is lifted only if its variables times the broken disjunctions are within this."""
+
 
 class Stabilised:
     """Separates a running average of the LP points, whose cuts are deeper and zigzag less."""
@@ -43,7 +51,7 @@ class Stabilised:
         self._average: Floats | None = None
 
     def __call__(self, point: Point) -> list[Cuts]:
-        if point.Y[0, 0] == 0:
+        if point.one == 0:
             return self._cuts(point)
         first = self._average is None
         self._average = point.Y if self._average is None else point.Y + INERTIA * (self._average - point.Y)
@@ -54,34 +62,82 @@ class Stabilised:
 
 
 class Hierarchy:
-    """The rounds of all levels. They can be paused, and taken up again."""
+    """The rounds of all levels, at one ``radius`` if it is given. They can be paused, and taken up again."""
 
-    def __init__(self, problem: Problem, sets: Disjunctions, tracker: Tracker, own: Sequence[Separator]) -> None:
-        base = plain(problem)
-        self._tracker, self._rounds, self._level = tracker, Rounds(base, tracker, Settings("lp")), 0
-        names = ("clique", "odd-cycle") if problem.members.size <= MOST_MEMBERS else ()
-        self._stable = [*(FAMILIES[name](base.layout.lifting, tracker.clock) for name in names), *own]
-        self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, deep=True)
-        self._ends: list[float] = []
+    def __init__(
+        self,
+        problem: Problem,
+        sets: Disjunctions,
+        tracker: Tracker,
+        own: Sequence[Separator],
+        radius: int | None = None,
+    ) -> None:
+        base, listed = plain(problem), Lifting(problem.listed(), no_disjunctions(problem))
+        self._problem, self._tracker, self._rounds = problem, tracker, Rounds(base, tracker, Settings("lp"))
+        members, rows = listed.problem.members.size, set_rows(problem)
+        names = (
+            ("clique", "odd-cycle") if members < 2 * len(listed.problem.conflicts) and members <= MOST_MEMBERS else ()
+        )
+        self._stable: list[Separator] = [*(FAMILIES[name](listed, tracker.clock) for name in names), *own]
+        if rows.lower.size:
+            self._stable.append(lambda _: Cuts(rows.A, upper=rows.upper, name="set", proven=True))
+        self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)
+        self._stage, self._level, self._widening = "stable sets", 0, radius is None
+        self._first, self._ends = -np.inf, list[float]()
         self.finished = False
 
     def run(self, until: float = np.inf, levels: float = np.inf) -> Status:
         """Go on to the end, or pause at a time or after a level."""
-        rounds, ends = self._rounds, self._ends
+        rounds, tracker = self._rounds, self._tracker
         while True:
-            stage = f"level {self._level}" if self._level else "stable sets"
-            rounds.settings = replace(LEVEL, stage=stage, until=until)
-            status = rounds.run([*self._stable, Stabilised(self._cuts)] if self._level else self._stable)
-            if self._tracker.clock.elapsed >= until:
+            lifting = self._stage != "stable sets"
+            rounds.settings = replace(LEVEL, stage=self._stage, until=until)
+            status = rounds.run([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
+            if tracker.clock.elapsed >= until:
                 return status
-            ends += [rounds.value] * (rounds.value > -np.inf)
-            tie = self._tracker.objective.gap(TIE, rounds.value)
-            stalled = len(ends) > 2 and ends[-1] - ends[-2] <= LEVEL_SHARE * (ends[-1] - ends[0]) + tie
-            stopped = status is not Status.CONVERGED and (self._level > 0 or status is not Status.UNBOUNDED)
-            if stalled or stopped or self._tracker.closed:
+            local = self._widening and self._cuts.radius is not None
+            stopped = status is not Status.CONVERGED and (status is not Status.UNBOUNDED or (lifting and not local))
+            if stopped or tracker.closed or not self._next_level(self._stalled(rounds.value)):
                 self.finished = True
                 return Status.NUMERICAL_LIMIT if self._cuts.troubled else status
             self._cuts.feed(factors.affine(-rounds.pool.lower, rounds.pool.A), proven=bool(rounds.pool.proven.all()))
-            self._level += 1
             if self._level > levels:
                 return status
+
+    def _stalled(self, value: float) -> bool:
+        """Note the value at which a level ended, and say whether it gained too little."""
+        ends = self._ends
+        ends += [value] * (value > -np.inf)
+        self._first = value if self._first == -np.inf else self._first
+        least = LEVEL_SHARE * (value - self._first) + self._tracker.objective.gap(TIE, value)
+        return len(ends) > 2 and ends[-1] - ends[-2] <= least
+
+    def _next_level(self, stalled: bool) -> bool:
+        """Choose the next level's radius, and say whether there is to be one."""
+        cuts, x = self._cuts, self._tracker.best.x
+        if self._widening:
+            left, right = cuts.broken(np.ones(self._problem.c.size) if x is None else x)
+            sample = slice(None, None, 1 + left.shape[0] // SAMPLE)
+            radius, whole_parts = self._wider(left[sample], right[sample])
+            if radius is not None and not stalled and not whole_parts:
+                cuts.radius, self._stage = radius, f"radius {radius}"
+                return True
+            if cuts.radius is not None and not whole_parts and left.shape[0] * self._problem.c.size > MOST_WORK:
+                return False
+            cuts.radius, self._widening, self._ends = radius if whole_parts else None, False, self._ends[-1:]
+        elif stalled:
+            return False
+        self._level += 1
+        self._stage = f"level {self._level}"
+        return True
+
+    def _wider(self, left: Matrix, right: Matrix) -> tuple[int | None, bool]:
+        """Return the next radius that takes in more rows, if it is local, and whether it takes in all that it can."""
+        problem, radius, surroundings = self._problem, self._cuts.radius, self._cuts.spaces.surroundings
+        rows = 0 if radius is None else surroundings.near(left, right, radius).rows.nnz
+        while True:
+            near = surroundings.near(left, right, radius := 2 * radius if radius else 1)
+            if not 0 < near.columns.nnz <= LOCAL_SHARE * problem.c.size * left.shape[0]:
+                return None, False
+            if near.rows.nnz > rows or radius > problem.A.nnz:
+                return radius, near.rows.nnz == rows

@@ -16,6 +16,7 @@ from lpccmat.lp.certificate import DualBound
 from lpccmat.lp.checked import Answer, CheckedLp
 from lpccmat.lp.highs import Outcome
 from lpccmat.lp.tolerances import GAP, SOLVER, Objective
+from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats
@@ -63,9 +64,10 @@ class Rounds:
         self.base, self.settings, self._tracker = base, settings, tracker
         self.value = -np.inf
         self._lifting = base.layout.lifting
-        box = self._lifting.box(*implied_box(self._lifting.problem))
+        implied = implied_box(self._lifting.problem)
+        box, free = self._lifting.box(*implied), free_weights(self._lifting.problem, implied)
         self.pool = Pool(box, settings.tolerance)
-        self._lp = CheckedLp(base, tracker.clock, box, **INTERIOR if settings.interior else {})
+        self._lp = CheckedLp(base, tracker.clock, box, free, **INTERIOR if settings.interior else {})
         self._lp.objective = replace(self._lp.objective, grain=tracker.objective.grain)
 
     def run(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Status:

@@ -10,7 +10,7 @@ from lpccmat.bounding.engines.rounds import Rounds, Settings
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods.paper import closure, cover_cuts
 from lpccmat.bounding.methods.strong import Strong
-from lpccmat.compiler.disjunctions import Partition
+from lpccmat.compiler.disjunctions import Partition, check_partition
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.pool import Separator
@@ -30,6 +30,7 @@ class Method:
     own: Sequence[Separator] = ()
     reduced: bool = True
     max_nonzeros: float = MAX_NONZEROS
+    radius: int | None = None
 
     def run(self, tracker: Tracker) -> Status:
         """Offer bounds on the tracker's problem until the end, the time limit or Ctrl-C, and say which it was."""
@@ -46,22 +47,23 @@ class Method:
         return status
 
     def _run(self, tracker: Tracker) -> Status:
-        problem, name, own = tracker.problem, self.name, self.own
-
-        def plain_lp(cuts: Sequence[Separator]) -> Status:
-            return Rounds(plain(problem), tracker, Settings("lp")).run(cuts)
-
-        if isinstance(self.partition, str) and self.partition == "minimum":
-            plain_lp([])  # the cover may take all the time there is, so have a bound first
-        sets = disjunctions_of(problem, name if name in ("lp", "edge") else "cover", self.partition, tracker.clock)
-        lifting, status = Lifting(problem, sets, self.reduced), plain_lp([] if len(sets) else own)
-        if not len(sets) or status is Status.INFEASIBLE:
+        problem, name, own, clock = tracker.problem, self.name, self.own, tracker.clock
+        partition, lifts = check_partition(problem, self.partition), name != "lp" and problem.members.size > 0
+        status = Rounds(plain(problem), tracker, Settings("lp")).run([] if lifts else own)
+        if not lifts or status is Status.INFEASIBLE:
             return status
         # A caller's cuts may use integrality, and so may pass a point that is feasible without it.
         if name in ("strong", "cover-cuts") and not own:
             tracker.seek_target()
         if name == "strong":
-            return Strong(lifting, tracker, own, self.max_nonzeros).run(self.engine if self.reduced else "extended")
+            if tracker.closed:
+                return Status.CONVERGED
+            strong = Strong(
+                problem, partition, tracker, own, self.max_nonzeros, reduced=self.reduced, radius=self.radius
+            )
+            return strong.run(self.engine if self.reduced else "extended")
+        sets = disjunctions_of(problem, "edge" if name == "edge" else "cover", partition, clock)
+        lifting = Lifting(problem, sets, self.reduced)
         if name == "cover-cuts":
             return cover_cuts(lifting, tracker, self.engine, own, self.max_nonzeros, self.stop)
-        return closure(lifting, tracker, self.engine, own, self.max_nonzeros)
+        return closure(lifting, tracker, self.engine, own, self.max_nonzeros, self.radius)

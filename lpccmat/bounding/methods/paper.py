@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from lpccmat.bounding.compiling import first_level
+from lpccmat.bounding.compiling import first_level, lifting_of
 from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
 from lpccmat.bounding.engines.rounds import STALL, Rounds, Settings
 from lpccmat.bounding.engines.tracker import Tracker
@@ -30,15 +30,28 @@ EVERY_BQP_CUT = 2_000_000
 """The paper's rule adds every violated BQP cut of a family up to this size; past it, the worst of each pair."""
 
 
-def closure(lifting: Lifting, tracker: Tracker, engine: str, own: Sequence[Separator], max_nonzeros: float) -> Status:
-    """Solve M or E_T(P)."""
-    problem, stage, size = lifting.problem, lifting.disjunctions.formulation, size_of(lifting, base_blocks(lifting))
+def closure(
+    lifting: Lifting,
+    tracker: Tracker,
+    engine: str,
+    own: Sequence[Separator],
+    max_nonzeros: float,
+    radius: int | None = None,
+) -> Status:
+    """Solve M or E_T(P), or with a radius its local form."""
+    problem, stage = lifting.problem, lifting.disjunctions.formulation
+    if radius is not None:
+        # Local subproblems are so small that projecting always pays.
+        engine = "projected" if engine == "projected" or (engine == "auto" and not own) else "extended"
+        if engine == "extended":
+            lifting = lifting_of(problem, lifting.disjunctions, True, radius, max_nonzeros)
+    size = size_of(lifting, base_blocks(lifting))
     if engine == "auto":
         small = size.nonzeros <= min(SMALL_NONZEROS, max_nonzeros)
         engine = "extended" if small or own or not lifting.reduced else "projected"
     if engine == "projected":
         tracker.engine = engine
-        cuts = DisjunctiveCuts(problem, lifting.disjunctions, tracker.clock)
+        cuts = DisjunctiveCuts(problem, lifting.disjunctions, tracker.clock, radius=radius)
         status = Rounds(plain(problem), tracker, Settings(stage)).run([cuts, *own])
         return Status.NUMERICAL_LIMIT if cuts.troubled else status
     check_size(size, max_nonzeros)

@@ -12,14 +12,17 @@ from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
 from lpccmat.bounding.engines.hierarchy import Hierarchy
 from lpccmat.bounding.engines.rounds import STALL, Rounds
 from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.methods.paper import closure
 from lpccmat.compiler import factors
+from lpccmat.compiler.disjunctions import Partition, cover_disjunctions
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.clique_q import CliqueQFamily
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import Separator
 from lpccmat.cuts.products import CliqueProducts
-from lpccmat.presolve.tightening import boxed_problem, tightened
+from lpccmat.presolve import presolved
+from lpccmat.presolve.tightening import bounds_by_side, boxed_problem, tightened
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.threads import Clock
@@ -56,14 +59,26 @@ def strong_families(lifting: Lifting, clock: Clock) -> tuple[list[Separator], li
 class Strong:
     """Runs the engines that suit the problem, one after another, on one tracker."""
 
-    def __init__(self, lifting: Lifting, tracker: Tracker, own: Sequence[Separator], max_nonzeros: float) -> None:
-        self._tracker, self._own, self._max_nonzeros = tracker, own, max_nonzeros
+    def __init__(
+        self,
+        problem: Problem,
+        partition: Partition,
+        tracker: Tracker,
+        own: Sequence[Separator],
+        max_nonzeros: float,
+        *,
+        reduced: bool,
+        radius: int | None,
+    ) -> None:
+        self._tracker, self._own, self._max_nonzeros, self._radius = tracker, own, max_nonzeros, radius
+        clock, tight = tracker.clock, presolved(problem, tracker.clock)
+        listed = tight.listed()
         # Bounds on the members scale the stable-set inequalities, which a matching does not have.
-        problem = lifting.problem
-        self._matching = 2 * len(problem.conflicts) == problem.members.size
-        if not self._matching and not tracker.closed:
-            lifting = replace(lifting, problem=tightened(problem, problem.members, tracker.clock))
-        self._lifting = lifting
+        self._matching = 2 * len(listed.conflicts) == listed.members.size
+        tight = bounds_by_side(tight if self._matching else tightened(tight, listed.members, clock), clock)
+        # A partition of the caller's own belongs to the conflicts as they were stated.
+        sets = cover_disjunctions(listed if isinstance(partition, str) else problem, partition, clock)
+        self._problem, self._lifting = tight, Lifting(tight.listed(), sets, reduced)
 
     def run(self, engine: str) -> Status:
         tracker, stages, ends = self._tracker, self._stages(engine), []
@@ -76,7 +91,11 @@ class Strong:
     def _stages(self, engine: str) -> Iterator[Status]:
         """Run one stage for each value that is asked for."""
         width = self._lifting.width
-        if engine != "auto":
+        if self._radius is not None and engine in ("extended", "first-order"):
+            yield closure(self._lifting, self._tracker, "extended", self._own, self._max_nonzeros, self._radius)
+        elif self._radius is not None or (engine == "auto" and not self._problem.sets.short.all()):
+            yield self._projected()
+        elif engine != "auto":
             yield self._projected() if engine == "projected" else self._coupled(engine)
         elif self._is_local():
             if width <= (SMALL if self._matching else LARGE):
@@ -109,7 +128,7 @@ class Strong:
 
     @cached_property
     def _hierarchy(self) -> Hierarchy:
-        return Hierarchy(self._lifting.problem, self._lifting.disjunctions, self._tracker, self._own)
+        return Hierarchy(self._problem, self._lifting.disjunctions, self._tracker, self._own, self._radius)
 
     def _projected(self, until: float = np.inf, levels: float = np.inf) -> Status:
         self._tracker.engine = "projected"
