@@ -26,6 +26,7 @@ bench-check: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.strength large --time-limit 5
 	$(BIN)/python -m benchmarks.strength paper --time-limit 5
+	$(BIN)/python -m benchmarks.applications strong local sets strengthen
 	$(BIN)/python -m benchmarks.against_scip solve pairs-6.lp
 	$(BIN)/python -m benchmarks.against_scip strengthen pairs-6.lp
 

@@ -15,6 +15,7 @@ Size = TypeVar("Size")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 PUBLIC = Path(os.environ.get("LPCCMAT_PUBLIC", Path(__file__).parents[2] / "shared" / "public"))
+APPLICATIONS = Path(os.environ.get("LPCCMAT_APPLICATIONS", Path(__file__).parents[2] / "shared" / "applications"))
 
 
 def scaled(full: Size, tiny: Size) -> Size:
@@ -28,6 +29,9 @@ def warm_up() -> None:
     for engine in ("projected", "first-order", "extended"):
         lm.bound(problem, engine=engine)
     lm.solve(problem, strategy="mip")
+    lm.bound(problem, "cover", radius=2)
+    lm.compile(problem, radius=2)
+    lm.solve(problem.replace(conflicts=(), sos1=[range(25)]))
 
 
 def seconds(work: Callable[[], object], repeat: int = 1) -> float:

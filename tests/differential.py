@@ -32,13 +32,16 @@ def awkward_problem(rng):
     ends = np.array([np.broadcast_arrays(*kind, small[0])[:2] for kind in kinds])
     lower, upper = ends[rng.choice(len(kinds), n, p=odds / odds.sum()), :, np.arange(n)].T
     pairs = [pair for pair in itertools.combinations(range(n), 2) if rng.random() < 0.35] or [(0, 1)]
+    sets = {}
+    if n > 2 and rng.random() < 0.3:
+        sets, pairs = {f"sos{rng.integers(1, 3)}": [rng.permutation(n)[: rng.integers(3, n + 1)]]}, pairs[::3]
     integer = rng.random(n) < 0.4 * (rng.random() < 0.3)
 
     A = rng.integers(-5, 8, (m, n)) * (rng.random((m, n)) < 0.7) / rng.choice([1, 1, 2, 8], (m, n))
     if rng.random() < 0.2:  # big-M entries, which no choice of units removes
         A *= np.where(rng.random((m, n)) < 0.2, 10.0 ** rng.integers(2, 6), 1)
     inside = np.clip(rng.integers(-8, 17, n) / np.where(integer, 1, 4), lower, upper)
-    for i, j in pairs:
+    for i, j in lm.Problem(np.ones(n), conflicts=pairs, **sets).conflicts:
         inside[j] *= inside[i] == 0
     centre = A @ inside + rng.integers(-6, 7, m) * (rng.random() < 0.15)
     kind = rng.choice(["le", "ge", "range", "eq"], m, p=[0.45, 0.2, 0.2, 0.15])
@@ -53,7 +56,7 @@ def awkward_problem(rng):
         A, c = np.c_[A, -np.eye(m)[0]], np.r_[c, 10.0 ** rng.integers(4, 11) * (-1 if sense == "max" else 1)]
         lower, upper, integer = np.r_[lower, 0], np.r_[upper, INF], np.r_[integer, False]
     sides = {"row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
-    return lm.Problem(c, A, **sides, conflicts=pairs, sense=sense, integer=integer)
+    return lm.Problem(c, A, **sides, conflicts=pairs, **sets, sense=sense, integer=integer)
 
 
 def in_other_units(problem, rng, bits=20):
@@ -119,6 +122,7 @@ def bound_is_wrong(problem, result, continuous, lp):
     bound, ended = problem.sign * result.bound, result.status in ("converged", "unbounded")
     return (
         passes(bound, continuous, 0.0 if result.certified else margin(continuous, 1e-7))
+        or passes(problem.sign * result.certified_bound, continuous)
         or (result.status == "infeasible") != (bound == INF)
         or (ended and (result.status == "unbounded") != (bound == -INF))
         or (ended and bound < lp[0] - margin(lp, 1e-6))
@@ -136,7 +140,8 @@ def trial(seed):
             solution = lm.solve(problem, SECONDS, strategy=strategy)
             runs[strategy] = solution, solve_is_wrong(problem, solution, truth)
         for method, engine in (("strong", "auto"), RUNS[seed % len(RUNS)]):
-            result = lm.bound(problem, method, engine=engine, time_limit=SECONDS)
+            radius = 1 if engine != "auto" and method != "cover-cuts" and seed % 5 == 0 else None
+            result = lm.bound(problem, method, engine=engine, time_limit=SECONDS, radius=radius)
             runs[f"{method} on {engine}"] = result, bound_is_wrong(problem, result, continuous, lp)
             counts.update(["bounds"] * (problem.sign * result.bound > -INF) + ["certified"] * result.certified)
     lines = []

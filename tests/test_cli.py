@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import lpccmat as lm
+from benchmarks.models import battery
 from lpccmat.cli import main
 from tests.oracles import value
 from tests.paths import CASES, INPUTS
@@ -100,6 +101,24 @@ def test_strengthen_writes_the_model_with_its_conflicts(capsys, tmp_path):
     assert run(capsys, "strengthen", CASES / "pairs-6.lp", "-o", tmp_path / "out.lp")[0] == 0
     tighter = lm.read(tmp_path / "out.lp")
     assert (value(tighter), len(tighter.conflicts)) == (pytest.approx(10.9912801), 6)
+
+
+def test_radius_reaches_each_command(capsys, tmp_path):
+    battery(24).write(path := tmp_path / "battery.lp")
+    local = lm.compile(lm.read(path), radius=1)
+    assert strict_json(run(capsys, "info", path, "--radius", 1, "--json")[1])["cover"]["columns"] == local.c.size
+    result = strict_json(run(capsys, "bound", path, "--method", "cover", "--radius", 1, "--json")[1])
+    assert result["bound"] == result["certified_bound"] == pytest.approx(value(local))
+    for command in ("compile", "strengthen"):
+        assert run(capsys, command, path, "--radius", 1, "-o", tmp_path / "out.lp")[0] == 0
+        assert value(lm.read(tmp_path / "out.lp")) == pytest.approx(value(local))
+    assert run(capsys, "info", path, "--radius", 0)[0] == 2
+
+
+def test_tighten_writes_the_bounds_that_it_found(capsys, tmp_path):
+    status, out, _ = run(capsys, "tighten", INPUTS / "members-unbounded.lp", "-o", tmp_path / "out.lp")
+    assert (status, "0  (was" in out) == (0, True)
+    assert (lm.read(tmp_path / "out.lp").upper == lm.tighten(lm.read(INPUTS / "members-unbounded.lp")).upper).all()
 
 
 def test_help_imports_nothing_heavy():

@@ -301,8 +301,10 @@ def test_limits_count_unpacked_bytes_and_conflicts(read):
     with pytest.raises(lm.LpccError, match="max_bytes"):
         read(gzip.compress(b" " * 10**7), max_bytes=10**6)
     members = " ".join(f"x{j}:{j}" for j in range(10_000))
-    with pytest.raises(lm.LpccError, match=r"line 4: .*49,995,000.*max_conflicts"):
-        read(f"min\n x0\nsos\n S1:: {members}\nend")
+    text = f"min\n {' + '.join(f'x{j}' for j in range(10_000))}\nsos\n S1:: {members}\nend"
+    assert read(text, max_conflicts=9999).conflict_count == 49_995_000
+    with pytest.raises(lm.LpccError, match=r"line 4: .*9,999.*max_conflicts"):
+        read(text, max_conflicts=9998)
 
 
 @pytest.mark.parametrize(

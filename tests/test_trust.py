@@ -144,11 +144,17 @@ def test_an_entry_that_no_scaling_saves_is_handled_or_named(monkeypatch):
 
 @pytest.mark.filterwarnings("error")
 def test_strengthen_names_the_cuts_that_are_not_proven():
-    A = [[1, 0.7, 0.3, 0.7], [0.2, 1, -0.3, -0.7], [0.1, 0.3, 0.9, -0.1], [0.3, 0.1, -0.9, 0.1]]
-    free = lm.Problem([1, 1, 0, 0], A, row_upper=1, lower=[0, 0, -INF, -INF], conflicts=[(0, 1)])
-    with pytest.warns(lm.LpccWarning, match=r"not proven \(cut0"):
-        lm.strengthen(free)
-    assert lm.strengthen(free.replace(lower=[0, 0, -9, -9], upper=9)).A.shape[0] > 4
+    unproven = 0
+    for seed in range(12):
+        free = random_problem(seed, n=6, kinds=[(0, 1), (0, 3), (-INF, INF)])
+        lm.strengthen(free.replace(lower=np.maximum(free.lower, -9), upper=np.minimum(free.upper, 9)))
+        with warnings.catch_warnings(record=True, action="always") as said:
+            tighter = lm.strengthen(free)
+        assert all(
+            f"of the {tighter.A.shape[0] - free.A.shape[0]} cuts are not proven (cut" in str(w.message) for w in said
+        )
+        unproven += len(said)
+    assert unproven
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -11,7 +11,7 @@ import lpccmat as lm
 from lpccmat.cuts.families import FAMILIES
 from tests.cases import FIGURE_1
 from tests.oracles import INF, enumerated_optimum, random_problem, value
-from tests.paths import CASES, ROOT
+from tests.paths import CASES, ROOT, STORED
 
 AWKWARD = ["a b", "a_b", "a\nENDATA", "", "1x", "end", "RHS", "Constant", "größe", "x[1]", "x(1)", "=1+1", "a_b", "e1"]
 AWKWARD += ["inf", "\\", "*", "$x", "n" * 999, "S1", "obj", "\0", "\ud800", "'MARKER'"]
@@ -130,11 +130,21 @@ def assert_same_relaxation(one, two):
     assert one.layout.lift([1, 1, 0, 0]).tolist() == two.layout.lift([1, 1, 0, 0]).tolist()
 
 
-@pytest.mark.parametrize("options", [{"cuts": FAMILIES}, {"reduced": False}, {"level": 2}, {"formulation": "lp"}, None])
+@pytest.mark.parametrize(
+    "options",
+    [{"cuts": FAMILIES}, {"reduced": False}, {"level": 2}, {"radius": 1, "level": 2}, {"formulation": "lp"}, None],
+)
 def test_a_relaxation_loads_back_with_its_layout(tmp_path, options):
     relaxation = lm.compile(FIGURE_1, **options) if options else lm.bound(FIGURE_1).relaxation
     relaxation.write(tmp_path / "out.npz")
     assert_same_relaxation(lm.read(tmp_path / "out.npz"), relaxation)
+
+
+def test_version_2_files_still_open():
+    problem, relaxation = (lm.read(STORED / f"{kind}-v2.npz") for kind in ("problem", "relaxation"))
+    assert (problem.sos1, problem.sos2, problem.pairs.tolist()) == ([[3, 2, 1]], [[0, 1, 2]], [[0, 3]])
+    assert (relaxation.layout.radius, relaxation.layout.lifting.problem.sos2) == (1, [[0, 1, 2]])
+    assert_same_relaxation(relaxation, lm.compile(problem, radius=1))
 
 
 def test_version_1_files_still_open():
@@ -151,6 +161,7 @@ def test_a_foreign_newer_pickled_or_damaged_npz_is_refused(tmp_path):
     whole, arrays = path.read_bytes(), dict(np.load(path))
     for change, message in [
         ({"lpccmat_version": 99}, "version 99"),
+        ({"sets.order": np.array([1])}, "damaged"),
         ({"c": np.array([{}], dtype=object)}, "damaged"),
         ({"A.indices": np.array([0, 1, 2, 99])}, "damaged"),
     ]:

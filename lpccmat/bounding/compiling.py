@@ -108,16 +108,17 @@ def disjunctions_of(problem: Problem, formulation: str, partition: Partition, cl
 def first_level(lifting: Lifting, cuts: list[str], clock: Clock, max_nonzeros: float, levels: int = 1) -> Relaxation:
     """Build level 1 with the named families, once it is known that ``levels`` of them will fit."""
     blocks = base_blocks(lifting)
-    check_size(size_of(lifting, blocks), max_nonzeros)  # before the families are listed, which takes time
+    check_size(size := size_of(lifting, blocks), max_nonzeros)  # before the families are listed, which takes time
     families = [FAMILIES[name](lifting, clock) for name in cuts]
-    blocks += [family.listed() for family in families if not isinstance(family, BqpFamily)]
+    listed = [family.listed() for family in families if not isinstance(family, BqpFamily)]
     sums = [family for family in families if isinstance(family, BqpFamily)]
-    size = Size(*map(sum, zip(size_of(lifting, blocks), *(family.size() for family in sums), strict=True)))
+    more = [size_of(lifting, listed)._replace(columns=0), *(family.size() for family in sums)]
+    size = Size(*map(sum, zip(size, *more, strict=True)))
     for _ in range(levels):
         check_size(size, max_nonzeros)
         size = next_level(size, lifting)
     clock.check()
-    relaxation = build(lifting, blocks)
+    relaxation = build(lifting, blocks + listed)
     for family in sums:
         rows = family.all_rows()
         relaxation = relaxation.with_rows(rows, [Numbered("bqp", rows.lower.size)])

@@ -68,6 +68,10 @@ class Factors:
     def label(self, index: int) -> str:
         return f"f{index}" if self.labels is None else self.labels[index]
 
+    def distinct(self, rng: np.random.Generator) -> Ints:
+        """Return one index for each different factor."""
+        return np.unique(self.matrix @ rng.random(self.matrix.shape[1]), return_index=True)[1]
+
     def take(self, indices: Ints) -> "Factors":
         """Return some of the factors, without labels."""
         return Factors(canonical(self.matrix[indices]), self.equation[indices])

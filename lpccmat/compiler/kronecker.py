@@ -16,8 +16,8 @@ from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Rows
 from lpccmat.support.threads import Clock, in_chunks
 
-CHUNK_WORK = 500_000
-"""About how many entries of right factors one thread takes at a time."""
+CHUNK_WORK, ROW_WORK = 500_000, 8
+"""About how many entries of right factors one thread takes at a time, and how many a row is worth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,12 @@ def _sweep(
         _products(position, sides, (pairs[0][rows], pairs[1][rows]), box, prune, *target(rows))
 
     if len(block):
-        in_chunks(work, len(block), 1 + CHUNK_WORK * len(block.right) // (1 + block.right.matrix.nnz), Clock())
+        in_chunks(
+            work,
+            len(block),
+            1 + CHUNK_WORK * len(block.right) // (1 + block.right.matrix.nnz + ROW_WORK * len(block.right)),
+            Clock(),
+        )
 
 
 @kernel

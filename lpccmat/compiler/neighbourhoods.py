@@ -6,7 +6,6 @@ coupling row comes in only at a radius that is large anyway, and in the end all 
 """
 
 from dataclasses import dataclass
-from heapq import heappop, heappush
 
 import numpy as np
 
@@ -71,39 +70,43 @@ def _matrix(found: Pattern, width: int) -> Matrix:
 def _search(
     by_row: Pattern, by_column: Pattern, left: Pattern, right: Pattern, radius: int, rows: Pattern, columns: Pattern
 ) -> bool:
-    """Run Dijkstra's method from each disjunction, and say whether there was room for what it reached."""
-    m, n, room = by_row[0].size - 1, by_column[0].size - 1, rows[1].size
-    row_mark, column_mark, distance = np.full(m, -1), np.full(n, -1), np.empty(n, np.int64)
+    """Search breadth first from each disjunction, and say whether there was room for what it reached."""
+    (row_ptr, row_columns), (column_ptr, column_rows) = by_row, by_column
+    (rows_ptr, rows_found), (columns_ptr, columns_found) = rows, columns
+    m, n, room = row_ptr.size - 1, column_ptr.size - 1, rows_found.size
+    # A distance is kept as base + steps. Each search has a lower base, so all older distances are too far.
+    to_row, to_column, queue, queued = np.full(m, 1), np.full(n, 1), np.full(n + 1, 0), np.full(n, False)
     row_count = column_count = 0
-    heap = [0][:0]  # of rows, as distance * m + row
     for t in range(left[0].size - 1):
-        visited = column_count
-        for indptr, indices in (left, right):
-            for k in range(indptr[t], indptr[t + 1]):
-                if column_count == room:
-                    return False
-                j = indices[k]
-                columns[1][column_count], column_mark[j], distance[j], column_count = j, t, 0, column_count + 1
-        while visited < column_count or heap:
-            if visited < column_count:
-                j, visited = columns[1][visited], visited + 1
-                first, stop = by_column[0][j], by_column[0][j + 1]
-                start = distance[j] + (distance[j] > 0) * ((stop - first - 1) // STRIDE)
-                for k in range(first, stop if start < radius else first):
-                    row = by_column[1][k]
-                    steps = start + 1 + (by_row[0][row + 1] - by_row[0][row] - 1) // STRIDE
-                    if steps <= radius and row_mark[row] != t:
-                        heappush(heap, steps * m + row)
-                continue
-            steps, row = divmod(heappop(heap), m)
-            if row_mark[row] == t:
-                continue
-            if row_count == room or column_count + by_row[0][row + 1] - by_row[0][row] > room:
+        base, done, waiting = -(t + 1) * (radius + 1), 0, 0
+        for side in range(2):
+            indptr, indices = right if side else left
+            if column_count + indptr[t + 1] - indptr[t] > room:
                 return False
-            rows[1][row_count], row_mark[row], row_count = row, t, row_count + 1
-            for k in range(by_row[0][row], by_row[0][row + 1]):
-                j = by_row[1][k]
-                if column_mark[j] != t:
-                    columns[1][column_count], column_mark[j], distance[j], column_count = j, t, steps, column_count + 1
-        rows[0][t + 1], columns[0][t + 1] = row_count, column_count
+            for k in range(indptr[t], indptr[t + 1]):
+                columns_found[column_count] = queue[waiting] = indices[k]
+                to_column[indices[k]], column_count, waiting = base, column_count + 1, waiting + 1
+        while done != waiting:
+            j, done = queue[done], done + 1 if done < n else 0
+            queued[j], first, stop = False, column_ptr[j], column_ptr[j + 1]
+            start = to_column[j] + (to_column[j] > base) * ((stop - first - 1) // STRIDE)
+            for k in range(first, stop if start < base + radius else first):
+                row = column_rows[k]
+                reach = start + 1 + (row_ptr[row + 1] - row_ptr[row] - 1) // STRIDE
+                if reach > base + radius or reach >= to_row[row]:
+                    continue
+                if row_count == room or column_count + row_ptr[row + 1] - row_ptr[row] > room:
+                    return False
+                if to_row[row] > base + radius:
+                    rows_found[row_count], row_count = row, row_count + 1
+                to_row[row] = reach
+                for entry in range(row_ptr[row], row_ptr[row + 1]):
+                    other = row_columns[entry]
+                    if to_column[other] > base + radius:
+                        columns_found[column_count], column_count = other, column_count + 1
+                    if reach < to_column[other]:
+                        to_column[other] = reach
+                        if reach < base + radius and not queued[other]:
+                            queue[waiting], queued[other], waiting = other, True, waiting + 1 if waiting < n else 0
+        rows_ptr[t + 1], columns_ptr[t + 1] = row_count, column_count
     return True

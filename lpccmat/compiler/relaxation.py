@@ -114,7 +114,7 @@ def _local(blocks: list[Products], near: Neighbourhoods, one_and_sides: Factors)
     every = np.arange(len(equations.right), dtype=np.int32)
     equations = replace(equations, pairs=(np.r_[0 * every, 1 + t], np.r_[every, used]))
     t, used = _near_factors(near.rows, rows.right)
-    alone = np.flatnonzero(np.bincount(used, minlength=len(rows.right)) == 0)
+    alone = np.flatnonzero(np.bincount(used, minlength=len(rows.right)) == 0).astype(np.int32)
     rows = replace(rows, left=one_and_sides, pairs=(np.r_[0 * alone, 1 + t, 1 + sets + t], np.r_[alone, used, used]))
     t, used = _near_factors(near.columns, bounds.right)
     return [equations, rows, replace(bounds, pairs=(np.r_[t, sets + t], np.r_[used, used]))]
@@ -122,8 +122,13 @@ def _local(blocks: list[Products], near: Neighbourhoods, one_and_sides: Factors)
 
 def _near_factors(near: Matrix, right: Factors) -> tuple[Ints, Ints]:
     """Return each pair of a disjunction and a factor whose source is near it."""
-    pairs = near @ Matrix(factors.units(right.sources, near.shape[1]).T)
-    return entry_rows(pairs), pairs.indices
+    # A source has at most two factors, one for each side: its first, and perhaps a different last.
+    first, last = np.full((2, near.shape[1]), -1, np.int32)
+    numbers, t = np.arange(len(right), dtype=np.int32), entry_rows(near)
+    first[right.sources[::-1]], last[right.sources] = numbers[::-1], numbers
+    last[last == first] = -1
+    used = np.concatenate([first.take(near.indices), last.take(near.indices)])
+    return np.concatenate([t, t])[used >= 0], used[used >= 0]
 
 
 def build(lifting: Lifting, blocks: Sequence[Products], inner: Layout | None = None) -> Relaxation:

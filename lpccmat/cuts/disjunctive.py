@@ -32,13 +32,10 @@ NOISE = 1e-13
 """A multiplier this much smaller than the largest is rounding error."""
 
 CHUNK = 16
-"""How many disjunctions a thread takes at a time. In HiGHS they share a warm start."""
+"""How many disjunctions a thread takes at a time, at most. In HiGHS they share a warm start."""
 
 LOCAL_COLUMNS = 2000
 """With a radius, it takes as many as have this many columns between them, and solves them as one LP."""
-
-SPLITS = 4
-"""How many splits of a broken set are tried."""
 
 Found = tuple[Matrix, Floats, Bools, Bools]
 """Cuts ``α z >= β``, which are proven, and which of the points were not clearly inside."""
@@ -68,8 +65,12 @@ class DisjunctiveCuts:
             deep,
         )
         self.radius, self.spaces, self._proven = radius, Spaces(problem), True
-        self._box = implied_box(problem)
+        self._box, self._rng = implied_box(problem), np.random.default_rng(0)
         self._free = free_weights(problem, self._box)
+        uses = np.bincount(np.r_[problem.pairs.ravel(), problem.sets.members], minlength=problem.c.size)
+        alone = np.isin(np.arange(uses.size), [] if sets is None else sets.members) & (uses == 1)
+        self.resting: Bools = disjunctions.left @ ~alone == 0
+        """Which disjunctions are passed over. At first the splits stand in for those of members that only a set has."""
         self.troubled = False
         """Whether the last point may be outside a hull, though no cut was found that shows it."""
 
@@ -81,11 +82,14 @@ class DisjunctiveCuts:
     def broken(self, z: Floats) -> tuple[Matrix, Matrix]:
         """Return the two sides of each disjunction that z breaks."""
         left, right, size = self._disjunctions.left, self._disjunctions.right, np.abs(z)
-        rows = np.flatnonzero(np.minimum(left @ size, right @ size) > ZERO)
+        rows = np.flatnonzero((np.minimum(left @ size, right @ size) > ZERO) & ~self.resting)
         if not self._sets:
             return left[rows], right[rows]
-        _, first, second = self._sets.splits(size, ZERO, SPLITS)
-        return sparse.vstack([first, left[rows]], format="csr"), sparse.vstack([second, right[rows]], format="csr")
+        # With the central split alone the same few come up again and again, and the bound stalls early.
+        _, firsts, seconds = zip(
+            *(self._sets.splits(size, ZERO, rng) for rng in (None, self._rng, self._rng)), strict=True
+        )
+        return sparse.vstack([*firsts, left[rows]], format="csr"), sparse.vstack([*seconds, right[rows]], format="csr")
 
     def __call__(self, point: Point) -> list[Cuts]:
         problem, one = self._problem, point.one
@@ -116,7 +120,7 @@ class DisjunctiveCuts:
             sides = [np.pad(side[start:stop].toarray() > 0, ((0, 0), (1, 0))) for side in (left, right)]
             return self._separate(space, membership, sides[0], sides[1], point, self._box, self._free)
 
-        return in_chunks(work, left.shape[0], CHUNK, self._clock)
+        return in_chunks(work, left.shape[0], min(CHUNK, (left.shape[0] + 1) // 2), self._clock)
 
     def _local(self, left: Matrix, right: Matrix, point: Floats, radius: int) -> list[Found]:
         """Each disjunction has its own copy of the variables near it."""

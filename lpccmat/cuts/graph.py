@@ -11,7 +11,7 @@ from lpccmat.compiler.factors import Factors, affine
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.errors import LpccError, TooLargeError
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, Ints, Matrix, canonical, entry_rows, pattern
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, entry_rows, pattern
 from lpccmat.support.kernels import kernel
 
 Bits: TypeAlias = NDArray[np.uint8]
@@ -57,9 +57,13 @@ class Graph:
         return affine(counts, linear)
 
 
-def shares(problem: Problem) -> Floats:
-    """Return what scales each variable to at most 1: by its upper bound if it can, or else 0 if by neither."""
+def shares(problem: Problem, downward: Bools | bool = False) -> Floats:
+    """Return what scales each variable to at most 1: by its upper bound if it can, or else 0 if by neither.
+
+    Those that are flagged ``downward`` prefer their lower bound.
+    """
     usable = np.isfinite(problem.upper) & (problem.upper > 0)
+    usable &= ~(downward & np.isfinite(problem.lower) & (problem.lower < 0))
     bound = np.where(usable, problem.upper, np.minimum(problem.lower, 0.0))
     return reciprocal(np.where(bound == 0, np.inf, bound))
 

@@ -19,6 +19,9 @@ from lpccmat.support.threads import Clock
 DENSE_ENTRIES = 400_000
 """Up to this size, a dense tableau is faster than HiGHS."""
 
+STEPS = 10
+"""HiGHS gets this many steps for each row and column. With cuts fed back it can cycle."""
+
 
 class Membership:
     """The LP of one point in a space. Columns that sit at a bound of zero have ``w = 0``, and are left out."""
@@ -26,8 +29,9 @@ class Membership:
     def __init__(self, space: Space, z: Floats, clock: Clock, *, dense: bool) -> None:
         F, at_zero = space.factors, (space.lower == 0) | (space.upper == 0)
         live = self._live = np.flatnonzero((z != 0) | ~at_zero | (space.variables == 0))
-        signed = self._signed = np.flatnonzero(space.member & ~at_zero)
-        self._z, self._direction, self._count, self._clock = z, np.where(at_zero, np.sign(z), 0.0), len(F), clock
+        either = (space.lower < 0) & (space.upper > 0)
+        signed = self._signed = np.flatnonzero(space.member & either)
+        self._z, self._direction, self._count, self._clock = z, np.where(either, 0.0, np.sign(z)), len(F), clock
 
         matrix = F.matrix[:, live]
         slack = np.where(F.equation, 0.0, np.maximum(F.matrix @ z, 0.0))
@@ -56,7 +60,13 @@ class Membership:
         return values + on_left @ self._z, duals
 
     def _in_highs(self, costs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-        solver = Solver(self._lp, self._clock, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+        solver = Solver(
+            self._lp,
+            self._clock,
+            presolve="off",
+            simplex_strategy=PRIMAL_SIMPLEX,
+            simplex_iteration_limit=STEPS * (10 + sum(self._lp.A.shape)),
+        )
         values, duals = np.full(len(costs), -np.inf), np.zeros((len(costs), self._lp.A.shape[0]))
         for k, (cost, target) in enumerate(zip(costs, targets, strict=True)):
             if target.size:

@@ -53,5 +53,4 @@ class CliqueProducts:
         return self._draw(factors.stack(recent, self._draw(self._covers[side], SEEDS - len(recent))), SEEDS)
 
     def _draw(self, cliques: Factors, count: int) -> Factors:
-        keys = cliques.matrix @ self._rng.random(cliques.matrix.shape[1])
-        return cliques.take(np.sort(self._rng.permutation(np.unique(keys, return_index=True)[1])[:count]))
+        return cliques.take(np.sort(self._rng.permutation(cliques.distinct(self._rng))[:count]))

@@ -52,13 +52,9 @@ class Tokens:
             for place, (number, symbol, name, other) in enumerate(pattern.findall(text.partition("\\")[0])):
                 if other:
                     raise self._source.error(line, _stray(other))
-                yield Token(
-                    symbol or ("number" if number else "name"),
-                    number or symbol or name,
-                    line,
-                    place,
-                    indented,
-                )
+                # Token(...) would go through a Python function, a million times.
+                kind = symbol or ("number" if number else "name")
+                yield tuple.__new__(Token, (kind, number or symbol or name, line, place, indented))
         end = Token("end of file", "", self._source.last_line, 0, False)
         while True:
             yield end

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lpccmat.lp import rational
+from lpccmat.lp import rational, sifting
 from lpccmat.lp.certificate import DualBound, denoised, dual_bound, emptiness, satisfies
 from lpccmat.lp.highs import FALLBACKS, Claim, Outcome, Solver
 from lpccmat.lp.rounding import dot
@@ -22,6 +22,9 @@ from lpccmat.support.threads import Clock
 
 NUDGES = (1e-13, 1e-12, 1e-11, 1e-10)
 """Relative changes of cost that are tried, to push reduced costs clear of zero on unbounded columns."""
+
+MAGNIFIED = 1024
+"""So that HiGHS notices a nudge, the costs are multiplied by this."""
 
 
 class Answer(NamedTuple):
@@ -49,6 +52,7 @@ class CheckedLp:
         self._bounds: Box = lp.lower, lp.upper
         self._box = self._implied = box or self._bounds
         self._free = free
+        self._last: Floats | None = None
         self._cuts: list[Rows] = []
         self._proven = np.empty(0, np.bool_)
 
@@ -104,19 +108,27 @@ class CheckedLp:
             return found
         push = ((upper - x > FAR) * 1.0 - (x - lower > FAR)) * np.abs(cost).max()
         for nudge in NUDGES if push.any() else ():
-            self.solver.set_cost(cost - nudge * push, magnify=1024)
-            if self.solver.run() is not Outcome.OPTIMAL:
+            self.solver.set_cost(cost - nudge * push, MAGNIFIED)
+            if (claim := self._run(cost - nudge * push, MAGNIFIED)).outcome is not Outcome.OPTIMAL:
                 break
-            found = max(found, self._bound(self.solver.duals, x), key=lambda bound: bound.proven)
+            found = max(found, self._bound(claim.duals, x), key=lambda bound: bound.proven)
             if found.proven > found.value - self.objective.gap(TIE, found.value):
                 break
         self.solver.set_cost(cost)
         return DualBound(found.proven, found.proven)
 
+    def _run(self, cost: Floats, magnify: float = 1.0) -> Claim:
+        """Solve from the last answer. ``solver`` has these costs already."""
+        if not sifting.suits(self._own.lower.size + self._proven.size, cost.size):
+            return self.solver.claim(self.solver.run())
+        claim = sifting.solve(self._program().changed(c=cost), self._last, self._clock, magnify)
+        self._last = self._last if claim.x is None else claim.x
+        return claim
+
     def _claims(self, cutoff: float) -> Iterator[Claim]:
         solver, aim = self.solver, cutoff - self.objective.offset
         solver.set_cutoff(aim + self.objective.gap(TIE, cutoff))
-        yield (first := solver.claim(solver.run()))
+        yield (first := self._run(self.objective.cost))
         if cutoff < np.inf:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:
@@ -178,8 +190,7 @@ class CheckedLp:
         lp, own, cost = self._program(), self._own.lower.size, self.objective.cost
         cone = lp.changed(**{name: np.where(np.isfinite(getattr(lp, name)), 0.0, end) for name, end in far.items()})
         if direction is None:
-            solver = Solver(cone, self._clock)
-            direction = solver.x if solver.run() is Outcome.OPTIMAL else None
+            direction = CheckedLp(cone, self._clock)._run(cost).x
         rows = Rows(self._own.A, cone.row_lower[:own], cone.row_upper[:own])
         for each in () if direction is None else denoised(np.clip(direction, cone.lower, cone.upper)):
             if dot(cost.copy(), each, 0.0) < -DESCENT * np.abs(cost * each).sum() and satisfies(rows, each, DIRECTION):

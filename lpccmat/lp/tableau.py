@@ -38,7 +38,9 @@ class Tableau:
         full = np.pad(costs, ((0, 0), (0, self._scale.size - n))) / self._scale
         values, reduced = np.empty(len(costs)), np.zeros_like(full)
         _solve_all(self._table, self._basic, self._free, *self._start, full, values, reduced)
-        reduced[:, self._fixed] = full[:, self._fixed] + (full - reduced)[:, self._basic] @ self._rest
+        # Not @, whose BLAS threads would fight with ours.
+        on_fixed = np.einsum("ki,ij->kj", (full - reduced)[:, self._basic], self._rest)
+        reduced[:, self._fixed] = full[:, self._fixed] + on_fixed
         return values, (reduced * self._scale)[:, n:]
 
 

@@ -220,20 +220,17 @@ def _one_at_a_time(model: Model, indptr: Ints, members: Ints, lower: Floats, upp
                 visited[row], budget = clique, budget - (model[0][row + 1] - model[0][row])
                 for sign in (1.0, -1.0):
                     total, size, open_entry = _least(model, row, sign, low, high)
-                    for k in range(model[0][row], model[0][row + 1] if open_entry == -1 else 0):
+                    if open_entry != -1:
+                        continue
+                    for k in range(model[0][row], model[0][row + 1]):
                         i, a = model[1][k], sign * model[2][k]
-                        if inside[i] == clique and (limit := _limit(total, size, a)) == limit:
-                            least[i], most[i] = (
-                                (least[i], min(most[i], limit)) if a > 0 else (max(least[i], limit), most[i])
-                            )
+                        limit = _limit(total, size, a) if inside[i] == clique else np.nan
+                        if a > 0 and limit < most[i]:
+                            most[i] = limit
+                        elif a < 0 and limit > least[i]:
+                            least[i] = limit
         for j in own:
-            # Bounds that cross by no more than rounding are taken to touch.
-            apart = least[j] - most[j] > ROW * abs(most[j])
-            _or_zero(
-                j,
-                least[j] if apart else min(least[j], most[j]),
-                most[j] if apart else max(least[j], most[j]),
-                lower,
-                upper,
-            )
+            if 0 < least[j] - most[j] <= ROW * abs(most[j]):  # bounds that cross only by rounding touch
+                least[j], most[j] = most[j], least[j]
+            _or_zero(j, least[j], most[j], lower, upper)
             low[j], high[j] = lower[j], upper[j]

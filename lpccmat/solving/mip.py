@@ -22,6 +22,9 @@ from lpccmat.support.threads import Clock
 FIT = 1e6
 """A model is fit if its entries lie within this ratio of each other, and so do its costs, and its sides and bounds."""
 
+UNFIT_NODES = 5000
+"""A MIP that only finds points stops after this many nodes."""
+
 OPTIONS: dict[str, Any] = dict.fromkeys(("mip_feasibility_tolerance", *TOLERANCES), MIP_SOLVER) | {"mip_abs_gap": 0.0}
 
 
@@ -44,6 +47,8 @@ class Mip:
             np.abs(values).max(initial=1.0) <= FIT * smallest(values)
             for values in (model.A.data, model.c, amounts[np.isfinite(amounts)])
         )
+        if not self.trusted:
+            self._solver.set_options(mip_max_nodes=UNFIT_NODES)
 
     def solve(self, box: Box, *, any_point: bool = False) -> tuple[Outcome, float, Floats | None]:
         """Return how the run ended, a bound over the box that is -inf unless it is trusted, and the best point."""

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from lpccmat.errors import LpccError
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, pattern, ranges, reduce_rows
@@ -92,24 +93,19 @@ class Sets:
         first, last = self._ends(nonzero)
         return np.flatnonzero(last - first >= self.order)
 
-    def splits(self, sizes: Floats, zero: float, most: int = 1) -> tuple[Ints, Matrix, Matrix]:
-        """Return splits of the broken sets that cut the point off: each one's set, its first and its second part.
+    def splits(self, sizes: Floats, zero: float, rng: Generator | None = None) -> tuple[Ints, Matrix, Matrix]:
+        """Return the broken sets, and the first and the second part of each, split so as to cut the point off.
 
-        One of the two parts is zero at every feasible point. An SOS2 has one member between them. The first split
-        of a set is at its centre of mass, and up to ``most - 1`` others are spread evenly.
+        One of the two parts is zero at every feasible point. An SOS2 has one member between them. The split is at the
+        set's centre of mass, or with ``rng`` at random.
         """
         broken, weights = self.broken(sizes > zero), np.where(sizes > zero, sizes, 0.0)[self.members]
-        first, last = (end[broken] for end in self._ends(sizes > zero))
-        mass, moment = (
-            reduce_rows(np.add, w, self.indptr, 0.0)
-            for w in (weights, weights * np.arange(weights.size, dtype=np.float64))
-        )
-        low, high = first + 1, last + 1 - self.order[broken]
-        centre = np.clip(np.floor(moment[broken] / mass[broken] + 1.5 - self.order[broken] / 2), low, high)
-        spread = np.round(np.linspace(low, high, most - 1))
-        which, stop = np.unique([np.tile(broken, most), np.r_[centre, spread.ravel()]], axis=1).astype(np.int64)
-        start = stop + self.order[which] - 1
-        return which, self._part(self.indptr[which], stop), self._part(start, self.indptr[which + 1])
+        (first, last), order = (end[broken] for end in self._ends(sizes > zero)), self.order[broken]
+        places = np.arange(weights.size, dtype=np.float64)
+        mass, moment = (reduce_rows(np.add, terms, self.indptr, 0.0)[broken] for terms in (weights, weights * places))
+        aim = moment / mass + 1.5 - order / 2 if rng is None else rng.uniform(first + 1, last + 2 - order)
+        stop = np.clip(np.floor(aim), first + 1, last + 1 - order).astype(np.int64)
+        return broken, self._part(self.indptr[broken], stop), self._part(stop + order - 1, self.indptr[broken + 1])
 
     def outside_best(self, sizes: Floats) -> Ints:
         """Return the variables to zero so that each set keeps only its largest ``order`` neighbours."""

@@ -6,6 +6,7 @@ sparse model the first levels are local, each with twice the radius of the last,
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from lpccmat.bounding.engines.rounds import Rounds, Settings
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import Disjunctions, no_disjunctions
+from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.disjunctive import DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
-from lpccmat.cuts.set_rows import set_rows
+from lpccmat.cuts.set_rows import set_cuts
 from lpccmat.lp.tolerances import TIE
 from lpccmat.problem import Problem
 from lpccmat.results import Status
@@ -32,6 +34,12 @@ LEVEL = Settings("level", window=6, share=0.02, gain=1e-8, plateau=40, patience=
 
 LEVEL_SHARE = 0.01
 """No further level is started after one that added less than this share of what all levels gained."""
+
+NEARLY_DONE = 0.03
+"""The levels do not pause once the gap that is left is this share of what they have gained."""
+
+MOST_FED = 1500
+"""The cuts of earlier levels stay factors only up to this many in all."""
 
 MOST_MEMBERS = 20_000
 """Past this, the searches for stable-set cuts, which take quadratic time and space, are left out."""
@@ -74,16 +82,17 @@ class Hierarchy:
     ) -> None:
         base, listed = plain(problem), Lifting(problem.listed(), no_disjunctions(problem))
         self._problem, self._tracker, self._rounds = problem, tracker, Rounds(base, tracker, Settings("lp"))
-        members, rows = listed.problem.members.size, set_rows(problem)
+        members = listed.problem.members.size
         names = (
             ("clique", "odd-cycle") if members < 2 * len(listed.problem.conflicts) and members <= MOST_MEMBERS else ()
         )
         self._stable: list[Separator] = [*(FAMILIES[name](listed, tracker.clock) for name in names), *own]
-        if rows.lower.size:
-            self._stable.append(lambda _: Cuts(rows.A, upper=rows.upper, name="set", proven=True))
+        if problem.sets:
+            self._stable.append(partial(set_cuts, problem))
         self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)
         self._stage, self._level, self._widening = "stable sets", 0, radius is None
         self._first, self._ends = -np.inf, list[float]()
+        self._fed: list[tuple[Factors, bool]] = []
         self.finished = False
 
     def run(self, until: float = np.inf, levels: float = np.inf) -> Status:
@@ -94,15 +103,33 @@ class Hierarchy:
             rounds.settings = replace(LEVEL, stage=self._stage, until=until)
             status = rounds.run([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
             if tracker.clock.elapsed >= until:
-                return status
+                if not self._nearly_done:
+                    return status
+                until = np.inf
+                continue
             local = self._widening and self._cuts.radius is not None
             stopped = status is not Status.CONVERGED and (status is not Status.UNBOUNDED or (lifting and not local))
             if stopped or tracker.closed or not self._next_level(self._stalled(rounds.value)):
                 self.finished = True
                 return Status.NUMERICAL_LIMIT if self._cuts.troubled else status
-            self._cuts.feed(factors.affine(-rounds.pool.lower, rounds.pool.A), proven=bool(rounds.pool.proven.all()))
-            if self._level > levels:
+            self._feed()
+            if self._level > levels and not self._nearly_done:
                 return status
+
+    def _feed(self) -> None:
+        """Make the pool's cuts factors. Splits change from round to round, and stall unless the older ones stay too."""
+        pool = self._rounds.pool
+        self._fed.append((factors.affine(-pool.lower, pool.A), bool(pool.proven.all())))
+        while len(self._fed) > 1 and (not self._problem.sets or sum(len(part) for part, _ in self._fed) > MOST_FED):
+            del self._fed[0]
+        distinct = factors.stack(*(part for part, _ in self._fed))
+        distinct = distinct.take(np.sort(distinct.distinct(np.random.default_rng(0))))
+        self._cuts.feed(distinct, proven=all(proven for _, proven in self._fed))
+
+    @property
+    def _nearly_done(self) -> bool:
+        tracker = self._tracker
+        return self._first > -np.inf and tracker.target - tracker.value <= NEARLY_DONE * (tracker.value - self._first)
 
     def _stalled(self, value: float) -> bool:
         """Note the value at which a level ended, and say whether it gained too little."""
@@ -125,8 +152,10 @@ class Hierarchy:
             if cuts.radius is not None and not whole_parts and left.shape[0] * self._problem.c.size > MOST_WORK:
                 return False
             cuts.radius, self._widening, self._ends = radius if whole_parts else None, False, self._ends[-1:]
-        elif stalled:
+        elif stalled and not cuts.resting.any():
             return False
+        elif stalled:
+            cuts.resting[:] = False
         self._level += 1
         self._stage = f"level {self._level}"
         return True

@@ -42,8 +42,8 @@ MOST_COLUMNS = 400_000
 LOCAL_DEGREE, LOCAL_COMPONENTS = 7, 4
 """The projected engine goes first on a local graph: one of at most this mean degree, or in that many small parts."""
 
-PROJECTED_SHARE = 0.15
-"""It often closes the gap at once. The coupled LP has its turn after this share of the time, or a few levels."""
+PROJECTED_SHARE, PROJECTED_SECONDS = 0.15, 1.0
+"""It often closes the gap at once. The coupled LP has its turn after the longer of these, or a few levels."""
 
 
 def strong_families(lifting: Lifting, clock: Clock) -> tuple[list[Separator], list[Separator]]:
@@ -54,6 +54,16 @@ def strong_families(lifting: Lifting, clock: Clock) -> tuple[list[Separator], li
     bqp = BqpFamily(lifting, clock, variables=np.arange(problem.c.size))
     cycles = [FAMILIES[name](lifting, clock) for name in ("odd-cycle", "odd-anti-cycle")]
     return [*cheap, CliqueProducts(lifting, clock)], [bqp, *cycles]
+
+
+def _is_matching(problem: Problem) -> bool:
+    return 2 * problem.conflict_count == problem.members.size
+
+
+def _is_local(problem: Problem) -> bool:
+    members = problem.members.size
+    largest = np.bincount(connected_components(problem.adjacency, directed=False)[1]).max()
+    return bool(2 * len(problem.conflicts) <= LOCAL_DEGREE * members or LOCAL_COMPONENTS * largest <= members)
 
 
 class Strong:
@@ -72,10 +82,11 @@ class Strong:
     ) -> None:
         self._tracker, self._own, self._max_nonzeros, self._radius = tracker, own, max_nonzeros, radius
         clock, tight = tracker.clock, presolved(problem, tracker.clock)
-        listed = tight.listed()
         # Bounds on the members scale the stable-set inequalities, which a matching does not have.
-        self._matching = 2 * len(listed.conflicts) == listed.members.size
-        tight = bounds_by_side(tight if self._matching else tightened(tight, listed.members, clock), clock)
+        by_lp = bounds_by_side(tight if _is_matching(tight) else tightened(tight, tight.listed().members, clock), clock)
+        if (by_lp.lower != tight.lower).any() or (by_lp.upper != tight.upper).any():
+            tight = presolved(by_lp, clock)
+        listed, self._matching, self._local = tight.listed(), _is_matching(tight), _is_local(problem.listed())
         # A partition of the caller's own belongs to the conflicts as they were stated.
         sets = cover_disjunctions(listed if isinstance(partition, str) else problem, partition, clock)
         self._problem, self._lifting = tight, Lifting(tight.listed(), sets, reduced)
@@ -97,9 +108,15 @@ class Strong:
             yield self._projected()
         elif engine != "auto":
             yield self._projected() if engine == "projected" else self._coupled(engine)
-        elif self._is_local():
+        elif (self._problem.sets.order == 2).any():  # splits do more for an SOS2 than products of cliques
+            yield self._projected()
+            if width <= LARGE and self._coupled_engine:
+                yield self._coupled(self._coupled_engine)
+        elif self._local:
             if width <= (SMALL if self._matching else LARGE):
-                yield self._projected(PROJECTED_SHARE * self._tracker.clock.limit, levels=1 if width > SMALL else 4)
+                clock = self._tracker.clock
+                seconds = max(PROJECTED_SHARE * clock.limit, min(PROJECTED_SECONDS, clock.limit / 2))
+                yield self._projected(clock.elapsed + seconds, levels=1 if width > SMALL else 4)
                 if self._coupled_engine:
                     yield self._coupled(self._coupled_engine)
             if not self._hierarchy.finished:
@@ -109,12 +126,6 @@ class Strong:
                 yield self._coupled(self._coupled_engine)
             if width <= SMALL or not self._coupled_engine:
                 yield self._projected()
-
-    def _is_local(self) -> bool:
-        problem = self._lifting.problem
-        members = problem.members.size
-        largest = np.bincount(connected_components(problem.adjacency, directed=False)[1]).max()
-        return bool(2 * len(problem.conflicts) <= LOCAL_DEGREE * members or LOCAL_COMPONENTS * largest <= members)
 
     @cached_property
     def _boxed(self) -> Problem | None:

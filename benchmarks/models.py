@@ -1,0 +1,35 @@
+"""Models of any size, drawn by the recipes of real ones."""
+
+import numpy as np
+from scipy import sparse
+
+import lpccmat as lm
+
+
+def battery(hours: int, seed: int = 0) -> lm.Problem:
+    """A lossy battery that trades at prices which go negative. Its columns are charge, discharge and level."""
+    rng, eye = np.random.default_rng(seed), sparse.eye_array(hours)
+    price = 10 + 25 * np.cos(np.arange(hours) * np.pi / 12) + rng.normal(0, 8, hours)
+    A = sparse.hstack([-0.9 * eye, eye / 0.9, eye - sparse.eye_array(hours, k=-1)])
+    start, pairs = 10.0 * (np.arange(hours) == 0), np.arange(2 * hours).reshape(2, hours).T
+    limits = {"row_lower": start, "row_upper": start, "upper": np.repeat([10, 10, 30], hours)}
+    return lm.Problem(np.r_[-price, price, np.zeros(hours)], A, **limits, conflicts=pairs)
+
+
+def long_set(order: int, size: int) -> str:
+    """Return an LP file: the best one of many offers under two budgets, or the least of a wavy function."""
+    rng, names = np.random.default_rng(0), [f"x{j}" for j in range(size)]
+
+    def terms(values: np.ndarray) -> str:
+        return "\n".join(f" {value:+.6g} {name}" for value, name in zip(values, names, strict=True))
+
+    members = "\n".join(f" {name}:{j + 1}" for j, name in enumerate(names))
+    if order == 1:
+        rows = "".join(f" budget{k}:{terms(rng.uniform(1, 100, size))} <= 20\n" for k in range(2))
+        bounds = "".join(f" {name} <= 1\n" for name in names)
+        model = f"Maximize\n value:{terms(rng.uniform(1, 100, size))}\nSubject To\n{rows}Bounds\n{bounds}"
+    else:
+        x = np.linspace(0, 100, size)
+        rows = f" one:{terms(np.ones(size))} = 1\n at:{terms(x)} = 41.3\n"
+        model = f"Minimize\n cost:{terms(np.sin(x) + np.sqrt(x) + rng.normal(0, 0.05, size))}\nSubject To\n{rows}"
+    return f"{model}SOS\n s: S{order}::{members}\nEnd\n"
