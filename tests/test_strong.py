@@ -96,7 +96,7 @@ def test_first_order_reaches_the_value_of_the_single_lp(name, method):
 def test_first_order_proves_infeasibility_and_gives_way_without_a_box():
     result = lm.bound(lm.read(INPUTS / "infeasible-by-conflict.lp"), "cover-cuts", engine="first-order")
     assert (result.status, result.certified, result.engine) == ("infeasible", True, "first-order")
-    result = lm.bound(lm.read(INPUTS / "relaxation-unbounded.lp"), engine="first-order")
+    result = lm.bound(lm.read(INPUTS / "relaxation-unbounded.lp"), "cover-cuts", engine="first-order")
     assert (result.bound, result.engine) == (pytest.approx(4), "extended")
 
 

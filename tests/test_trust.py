@@ -14,6 +14,7 @@ from lpccmat.lp import rational
 from lpccmat.lp.certificate import dual_bound
 from lpccmat.lp.highs import Claim, Outcome, Solver
 from lpccmat.lp.rounding import plus_product, rounded_down
+from lpccmat.presolve.scaling import Scaling
 from lpccmat.support.linear import Rows
 from lpccmat.support.options import METHODS, STRATEGIES
 from lpccmat.support.threads import Clock
@@ -181,3 +182,16 @@ def test_the_rational_simplex_method_agrees_with_the_exact_reference(seed):
     outcome, x, _ = rational.solve(problem.changed(c=problem.sign * problem.c), Clock())
     assert outcome is {INF: Outcome.INFEASIBLE, -INF: Outcome.UNBOUNDED}.get(truth, Outcome.OPTIMAL)
     assert outcome is not Outcome.OPTIMAL or abs(problem.sign * problem.c @ x - truth) <= 1e-14 * terms
+
+
+def test_sides_that_rounding_left_of_zeros_do_not_set_the_units(monkeypatch):
+    monkeypatch.setattr(rational, "MOST_ENTRIES", 0)
+    problem, eye = lm.generate("cmkpc", 15, 2, 0.3), np.eye(15)
+    more = {
+        "A": np.vstack([problem.A.toarray(), eye - np.roll(eye, 1, axis=1) / 9 + 1]),
+        "row_names": None,
+        "row_upper": np.r_[problem.row_upper, [INF] * 15],
+    }
+    clean, noisy = (problem.replace(**more, row_lower=np.r_[-INF, -INF, [side] * 15]) for side in (0, -1e-14))
+    assert Scaling.of(noisy).columns.tolist() == Scaling.of(clean).columns.tolist()
+    assert lm.solve(noisy).objective == pytest.approx(lm.solve(clean).objective)

@@ -23,9 +23,6 @@ WATCHED_NONZEROS = 50_000
 # Left to itself, HiGHS drops small entries, refuses large ones, and takes large sides and costs for infinite.
 OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
 OPTIONS |= dict.fromkeys(("large_matrix_value", "infinite_bound", "infinite_cost"), np.inf)
-RUNNING = {"small_matrix_value": SOLVER}
-"""In a run, this is what HiGHS overlooks in its own proof of infeasibility. With less, it often gives no ray."""
-
 TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), SOLVER)
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 IPM_STEPS = 300
@@ -103,9 +100,17 @@ class Solver:
         self._bounds = lp.lower.copy(), lp.upper.copy()
         self._watched, self._is_mip, self._cutoff = False, integer is not None and bool(integer.any()), np.inf
         # One thread, always: the count cannot change between runs on a worker.
-        self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **RUNNING, **TOLERANCES, **options})
+        self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **TOLERANCES, **options})
+        self._has_tiny_entries = False
+        self._note_entries(A)
         if integer is not None:
             self._watch()
+
+    def _note_entries(self, A: Matrix) -> None:
+        """Give HiGHS its usual threshold if that drops nothing. With ours it often finds no ray for an empty LP."""
+        self._has_tiny_entries |= bool(np.abs(A.data).min(initial=1.0) <= SOLVER)
+        if not self._has_tiny_entries:
+            self.set_options(small_matrix_value=SOLVER)
 
     def set_options(self, **options: Any) -> None:
         for name, value in options.items():
@@ -132,7 +137,7 @@ class Solver:
         A, scale = _scaled(A)
         self.set_options(**OPTIONS)
         _check(self._highs.addRows(A.shape[0], lower * scale, upper * scale, A.nnz, *_entries(A)), "new rows")
-        self.set_options(**RUNNING)
+        self._note_entries(A)
         self._row_scale = np.concatenate([self._row_scale, scale])
 
     def keep_rows(self, keep: Bools) -> None:

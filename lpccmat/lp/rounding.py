@@ -64,8 +64,9 @@ def dot(a: Floats, b: Floats, start: float) -> float:
 
 def least_terms(value: Floats, error: Floats, lower: Floats, upper: Floats) -> Floats:
     """Return, for each j, the least ``r x`` over ``|r - value[j]| <= error[j]`` and x in its bounds."""
-    ends = (value - error, value + error)
-    return np.minimum(*(r * np.where(r > 0, lower, np.where(r < 0, upper, 0.0)) for r in ends))
+    pairs = ((r, np.where(r > 0, lower, np.where(r < 0, upper, 0.0))) for r in (value - error, value + error))
+    least: Floats = np.minimum(*(r * end - UNDERFLOW * (end != 0) for r, end in pairs))
+    return least
 
 
 @kernel
@@ -76,5 +77,5 @@ def least_sums(terms: Floats, ends: Ints) -> Floats:
         total, size = (0.0, 0.0, 0.0), 0.0
         for term in terms[ends[part] : ends[part + 1]]:
             total, size = plus(total, term), size + abs(term)
-        sums[part] = rounded_down((total[0], total[1], total[2] + 2 * EPS * size + UNDERFLOW))
+        sums[part] = rounded_down((total[0], total[1], total[2] + 2 * EPS * size))
     return sums

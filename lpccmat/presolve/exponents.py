@@ -31,6 +31,8 @@ SNAP = 4
 WIDEST_ROW, WIDEST_COST = 12, 20
 """No scaled entry, and no scaled cost, is more than about this many bits above 1."""
 
+RESIDUE_BITS = 38
+
 ENTRY, COST, SIDE, BOUND = range(4)
 
 
@@ -59,7 +61,7 @@ def exponents(lp: LinearProgram, fixed: Bools) -> tuple[Ints, Ints, int]:
         _least_squares(tail, head, bits, weight, fit)
         # Absolute tolerances harm small amounts most, so in each part the smaller sides or bounds become 1.
         left = bits + fit[tail] - fit[head]
-        shift = np.minimum(*(_lower_quartiles(part[head[kind == k]], left[kind == k], one + 1) for k in (SIDE, BOUND)))
+        shift = _unit_amounts(part[head], left, kind, one + 1)
         fit += np.where(np.isfinite(shift[part]) & (part != part[one]), shift[part], 0.0)
         weight = np.where(kind == COST, HINT, 1.0) / (1 + ((bits + fit[tail] - fit[head]) / OUTLIER) ** 2)
 
@@ -77,6 +79,18 @@ def exponents(lp: LinearProgram, fixed: Bools) -> tuple[Ints, Ints, int]:
         fit[objective] = np.floor(max(costs.min(), costs.max() - WIDEST_COST))
     total = start + fit.astype(np.int64)
     return total[column], total[row], int(total[objective])
+
+
+def _unit_amounts(parts: Ints, bits: Floats, kind: Ints, count: int) -> Floats:
+    """Return each part's typical small side or bound; inf if it has none.
+
+    A side that is far below both the largest side and the bounds is what rounding left of a zero, and has no say.
+    """
+    bounds = _lower_quartiles(parts[kind == BOUND], bits[kind == BOUND], count)
+    parts, bits, largest = parts[kind == SIDE], bits[kind == SIDE], np.full(count, -np.inf)
+    np.maximum.at(largest, parts, bits)
+    real = bits > np.minimum(largest, bounds)[parts] - RESIDUE_BITS
+    return np.minimum(bounds, _lower_quartiles(parts[real], bits[real], count))
 
 
 def _lower_quartiles(groups: Ints, values: Floats, count: int) -> Floats:

@@ -42,7 +42,8 @@ class Mip:
         # HiGHS is not told the offset, which may cancel most of what a relative gap is a share of.
         self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else GAP / 10, **OPTIONS)
         self._cost, self._offset = model.sign * model.c, model.sign * model.offset
-        amounts = np.r_[model.row_lower, model.row_upper, model.lower, model.upper]
+        sides = np.r_[model.row_lower, model.row_upper]
+        amounts = np.r_[sides[np.abs(sides) > RESIDUE], model.lower, model.upper]
         self.trusted = all(
             np.abs(values).max(initial=1.0) <= FIT * smallest(values)
             for values in (model.A.data, model.c, amounts[np.isfinite(amounts)])
