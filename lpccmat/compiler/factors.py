@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from lpccmat.compiler.disjunctions import Disjunctions
 from lpccmat.compiler.lifting import Lifting
@@ -109,8 +108,14 @@ def _prepend(A: Csr, rows: Ints, sign: float, constants: Floats, result: Csr) ->
 def stack(*parts: Factors) -> Factors:
     """Return the factors of all the parts, in order."""
     labelled = all(part.labels is not None for part in parts)
+    matrices = [part.matrix for part in parts]
+    starts = np.cumsum([0, *(matrix.nnz for matrix in matrices)]).tolist()
+    indptr = np.concatenate(
+        [np.zeros(1, np.int32), *(m.indptr[1:] + at for m, at in zip(matrices, starts, strict=False))]
+    )
+    data, indices = np.concatenate([m.data for m in matrices]), np.concatenate([m.indices for m in matrices])
     return Factors(
-        canonical(sparse.vstack([part.matrix for part in parts], format="csr")),
+        Matrix((data, indices, indptr), shape=(indptr.size - 1, matrices[0].shape[1])),
         np.concatenate([part.equation for part in parts]),
         Labels(sum(map(len, parts)), _joined, *(part.labels for part in parts)) if labelled else None,
         np.concatenate([part.sources for part in parts]),

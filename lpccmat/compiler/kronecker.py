@@ -50,8 +50,8 @@ def assemble(lifting: Lifting, blocks: Sequence[Products], *, prune: bool = True
         left, right = block.indices()
         length = _measure(lifting, block, (left, right), prune)
         if (length < 0).any():
-            chosen = length >= 0
-            left, right, length = left[chosen], right[chosen], length[chosen]
+            chosen = np.flatnonzero(length >= 0)
+            left, right, length = left.take(chosen), right.take(chosen), length.take(chosen)
         kept.append(replace(block, pairs=(left, right)))
         lengths.append(length)
 

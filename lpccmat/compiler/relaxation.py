@@ -16,8 +16,9 @@ from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.neighbourhoods import Neighbourhoods
 from lpccmat.lp.highs import load
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Ints, Matrix, canonical, entry_rows
+from lpccmat.support.arrays import Ints, Matrix, canonical
 from lpccmat.support.files import FilePath
+from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram, Rows
 
 
@@ -122,13 +123,22 @@ def _local(blocks: list[Products], near: Neighbourhoods, one_and_sides: Factors)
 
 def _near_factors(near: Matrix, right: Factors) -> tuple[Ints, Ints]:
     """Return each pair of a disjunction and a factor whose source is near it."""
-    # A source has at most two factors, one for each side: its first, and perhaps a different last.
-    first, last = np.full((2, near.shape[1]), -1, np.int32)
-    numbers, t = np.arange(len(right), dtype=np.int32), entry_rows(near)
-    first[right.sources[::-1]], last[right.sources] = numbers[::-1], numbers
-    last[last == first] = -1
-    used = np.concatenate([first.take(near.indices), last.take(near.indices)])
-    return np.concatenate([t, t])[used >= 0], used[used >= 0]
+    return _pair_up(near.indptr, near.indices, near.shape[1], right.sources)
+
+
+@kernel
+def _pair_up(indptr: Ints, indices: Ints, count: int, sources: Ints) -> tuple[Ints, Ints]:
+    """A source has at most two factors, one for each side."""
+    own, end = np.full((count, 2), -1, np.int32), 0
+    for factor in range(sources.size):
+        own[sources[factor], int(own[sources[factor], 0] >= 0)] = factor
+    sets, used = np.empty(2 * indices.size, np.int32), np.empty(2 * indices.size, np.int32)
+    for t in range(indptr.size - 1):
+        for k in range(indptr[t], indptr[t + 1]):
+            for side in range(2):
+                sets[end], used[end] = t, own[indices[k], side]
+                end += used[end] >= 0
+    return sets[:end], used[:end]
 
 
 def build(lifting: Lifting, blocks: Sequence[Products], inner: Layout | None = None) -> Relaxation:

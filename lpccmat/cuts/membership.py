@@ -19,9 +19,6 @@ from lpccmat.support.threads import Clock
 DENSE_ENTRIES = 400_000
 """Up to this size, a dense tableau is faster than HiGHS."""
 
-STEPS = 10
-"""HiGHS gets this many steps for each row and column. With cuts fed back it can cycle."""
-
 
 class Membership:
     """The LP of one point in a space. Columns that sit at a bound of zero have ``w = 0``, and are left out."""
@@ -60,13 +57,7 @@ class Membership:
         return values + on_left @ self._z, duals
 
     def _in_highs(self, costs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-        solver = Solver(
-            self._lp,
-            self._clock,
-            presolve="off",
-            simplex_strategy=PRIMAL_SIMPLEX,
-            simplex_iteration_limit=STEPS * (10 + sum(self._lp.A.shape)),
-        )
+        solver = Solver(self._lp, self._clock, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
         values, duals = np.full(len(costs), -np.inf), np.zeros((len(costs), self._lp.A.shape[0]))
         for k, (cost, target) in enumerate(zip(costs, targets, strict=True)):
             if target.size:

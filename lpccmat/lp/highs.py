@@ -25,8 +25,8 @@ OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
 OPTIONS |= dict.fromkeys(("large_matrix_value", "infinite_bound", "infinite_cost"), np.inf)
 TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), SOLVER)
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
-IPM_STEPS = 300
-"""The interior point method takes a few dozen steps, or else goes on for ever."""
+IPM_STEPS, SIMPLEX_STEPS = 300, 20
+"""On awkward numbers HiGHS can go on for ever. A run fails after this many steps; for simplex, per row and column."""
 
 FALLBACKS: tuple[dict[str, Any], ...] = (
     {"solver": "simplex", "simplex_strategy": DUAL_SIMPLEX, "presolve": "off"},
@@ -172,6 +172,9 @@ class Solver:
             return Outcome.STOPPED
         # HiGHS counts an LP's limit over the life of the object, and a MIP's over this run.
         self.set_options(time_limit=(0.0 if self._is_mip else self._highs.getRunTime()) + self.clock.remaining)
+        if not self._is_mip:
+            steps = SIMPLEX_STEPS * (100 + self._columns.size + self._row_scale.size)
+            self.set_options(simplex_iteration_limit=min(steps, MAX_INDEX))
         if self._highs.run() == highspy.HighsStatus.kError:
             return Outcome.FAILED
         return _OUTCOMES.get(self._highs.getModelStatus(), Outcome.FAILED)

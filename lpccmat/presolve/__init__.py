@@ -46,16 +46,17 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
         with suppress(OutOfTime):
             scaled = presolved(scaled, clock, everywhere=True)
             scaled = bounds_by_side(scaled, clock, patient=True)
-            lower, upper = lp_box(scaled, np.flatnonzero(scaled.upper - scaled.lower > FAR), clock)
+            wide = np.flatnonzero(scaled.upper - scaled.lower > FAR)
+            lower, upper = lp_box(scaled, wide, clock, until=0.9 * clock.limit)
             scaled = presolved(scaled.unchecked(lower=lower, upper=upper), clock, everywhere=True)
     except KeyboardInterrupt:
         interrupted = True
     back = scaling.restored(scaled)
-    lower, upper = (
-        np.where(abs(new) < INFINITY, new, own)
-        for new, own in ((back.lower, problem.lower), (back.upper, problem.upper))
+    # A file or a copy would take a bound from 1e20 on for none.
+    tighter = problem.unchecked(
+        lower=np.where(np.abs(back.lower) < INFINITY, back.lower, problem.lower),
+        upper=np.where(np.abs(back.upper) < INFINITY, back.upper, problem.upper),
     )
-    tighter = problem.unchecked(lower=lower, upper=upper)
     if interrupted:
         raise Interrupted(tighter)
     return tighter
@@ -72,11 +73,6 @@ def presolved(problem: Problem, clock: Clock, *, everywhere: bool = False) -> Pr
     new = distinct_pairs(implied[~zero[implied].any(axis=1)], zero.size, but=stated)
     pairs = distinct_pairs(np.concatenate([problem.pairs[~zero[problem.pairs].any(axis=1)], new]), zero.size)
     sets = problem.sets.take(np.isin(np.arange(len(problem.sets)), problem.sets.broken(~zero)))
-    tighter = widened(
-        problem, box, np.arange(zero.size) if everywhere else np.r_[problem.members, new.ravel(), np.flatnonzero(zero)]
-    )
-    return (
-        tighter
-        if np.array_equal(pairs, problem.pairs) and len(sets) == len(problem.sets)
-        else tighter.unchecked(pairs=pairs, sets=sets)
-    )
+    moved = np.arange(zero.size) if everywhere else np.r_[problem.members, new.ravel(), np.flatnonzero(zero)]
+    same_graph = np.array_equal(pairs, problem.pairs) and len(sets) == len(problem.sets)
+    return widened(problem if same_graph else problem.unchecked(pairs=pairs, sets=sets), box, moved)
