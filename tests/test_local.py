@@ -7,6 +7,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from benchmarks.models import battery
+from lpccmat import plots
 from lpccmat.compiler import neighbourhoods
 from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of
@@ -154,3 +155,14 @@ def test_a_refusal_for_size_suggests_a_radius():
 def test_a_bad_radius_is_refused_by_name(call, options, message):
     with pytest.raises(lm.LpccError, match=re.escape(message)):
         call(FIGURE_1, **options)
+
+
+def test_a_separator_sees_a_local_point_in_the_users_units():
+    problem, seen = battery(24), []
+    result = lm.bound(problem, "cover", radius=1, separators=[seen.append])
+    assert seen[-1].z.tolist() == result.x.tolist()
+    assert seen[-1].v[3, 3] == result.x[3]
+    assert (seen[-1].q.shape, plots.blocks(result.relaxation).axes[0].get_xlabel()[:3]) == (
+        (24,),
+        str(result.relaxation.A.shape[0]),
+    )

@@ -164,3 +164,24 @@ def test_tighten_keeps_to_its_limit_and_refuses_what_is_no_problem():
     assert (lm.tighten(problem, 0).upper >= lm.tighten(problem).upper).all()
     with pytest.raises(lm.LpccError, match="expected a Problem"):
         lm.tighten("model.lp")
+
+
+@pytest.mark.parametrize("strategy", ["mip", "branch"])
+@pytest.mark.parametrize("seed", range(6))
+def test_presolve_does_not_round_an_integer_past_a_decimal(seed, strategy):
+    # Only an LP finds that the two rows add up to 0.1 k x <= 0.3 k, which in doubles is a hair under x <= 3.
+    k = 1 + seed
+    A, free = [[0.05 * k, 0, 1, 0], [0.05 * k, 0, -1, 0], [0, 1, 0, 2]], [0, 0, -INF, 0]
+    sides = [0.15 * k, 0.15 * k, 3]
+    problem = lm.Problem([5, 1, 0, 3], A, row_upper=sides, lower=free, conflicts=[(0, 1)], integer=[1, 0, 0, 1])
+    assert lm.solve(problem, strategy=strategy).objective == pytest.approx(18)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"reduced": False}, {"partition": "minimum"}, {"partition": "approximate"}, {"partition": [[0]]}, {"radius": 1}],
+)
+@pytest.mark.parametrize("engine", ["auto", "extended"])
+def test_strong_goes_on_when_presolve_leaves_no_conflict(options, engine):
+    problem = lm.Problem([1, 5], [[1, 1]], row_upper=3, lower=[1, 0], conflicts=[(0, 1)])
+    assert lm.bound(problem, engine=engine, separators=[lambda point: None], **options).bound == pytest.approx(3)

@@ -25,7 +25,10 @@ TRIALS, WORTH, PAYING = 8, 0.05, 0.25
 
 def widened(problem: Problem, box: Box, columns: Ints) -> Problem:
     """Return the problem with these columns' bounds from the box."""
-    lower, upper = box
+    # A bound that misses a whole number only by the rounding of a decimal must not exclude it.
+    least, most = np.ceil(box[0] - NARROWEST), np.floor(box[1] + NARROWEST)
+    whole = problem.integer & (np.maximum(least, problem.lower) <= np.minimum(most, problem.upper))
+    lower, upper = np.where(whole, least, box[0]), np.where(whole, most, box[1])
     # A range that is nothing but rounding error would be scaled up into noise.
     pad = np.where((lower < upper) & (upper - lower < NARROWEST), NARROWEST, 0.0)
     chosen = np.bincount(columns, minlength=lower.size) > 0
