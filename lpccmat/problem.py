@@ -13,7 +13,7 @@ from lpccmat.errors import LpccError, TooLargeError, check_choice
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, frozen, interval, matrix, pattern, vector
 from lpccmat.support.conflicts import conflict_pairs, distinct_pairs
 from lpccmat.support.files import FilePath
-from lpccmat.support.linear import LinearProgram, Sense
+from lpccmat.support.linear import LinearProgram, Rows, Sense
 from lpccmat.support.options import MAX_EDGES
 from lpccmat.support.sets import Sets
 
@@ -173,6 +173,17 @@ class Problem(LinearProgram):
         vars(problem).update({name: value for name, value in vars(self).items() if name not in stale} | changes)
         problem._freeze()
         return problem
+
+    def with_rows(self, rows: Rows) -> "Problem":
+        """For the package's own use: a copy with cuts after its rows, taken as they are."""
+        if not rows.lower.size:
+            return self
+        return self.unchecked(
+            A=canonical(sparse.vstack([self.A, rows.A], format="csr")),
+            row_lower=np.r_[self.row_lower, rows.lower],
+            row_upper=np.r_[self.row_upper, rows.upper],
+            row_names=self.row_names + ("cut",) * rows.lower.size,
+        )
 
     def write(self, path: FilePath) -> None:
         """Write to ``.mps`` or ``.lp`` (with ``.gz`` to pack it), or to ``.npz``, which loads back exactly."""

@@ -1,11 +1,14 @@
 """What a run returns."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from lpccmat.errors import LpccError
 from lpccmat.support.arrays import Floats
+from lpccmat.support.files import FilePath
 
 if TYPE_CHECKING:
     from lpccmat.compiler.relaxation import Relaxation
@@ -21,6 +24,7 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     NUMERICAL_LIMIT = "numerical_limit"
+    MEMORY_LIMIT = "memory_limit"
 
 
 class Step(NamedTuple):
@@ -31,6 +35,16 @@ class Step(NamedTuple):
     stage: str
     rows: int
     columns: int
+
+
+class Progress(NamedTuple):
+    """Where `solve` stands after ``time`` seconds. The other fields are as in a `Solution`."""
+
+    time: float
+    objective: float
+    bound: float
+    gap: float
+    nodes: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +98,13 @@ class Solution:
     objective
         The value of ``x``. With no point, it is infinitely bad; for an unbounded problem, infinitely good.
     bound
-        No point is better than this, up to HiGHS's tolerances.
+        No point is better than this, up to the tolerances.
     x
         A point that was checked against the problem's own rows, bounds and conflicts; or ``None``.
     nodes
-        How many LPs or MIPs the search solved.
+        How many nodes the searches solved. A MIP counts as one.
+    gap
+        How far the bound is from the objective, as a share of the objective; infinite if either is missing.
     """
 
     objective: float
@@ -97,6 +113,30 @@ class Solution:
     x: Floats | None = field(repr=False)
     nodes: int
     time: float
+    gap: float = math.nan
+    column_names: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each variable's value by its name; empty without a point."""
+        if self.x is None:
+            return {}
+        values = dict(zip(self.names, self.x.tolist(), strict=True))
+        if len(values) < self.x.size:
+            twice = Counter(self.names).most_common(1)[0][0]
+            raise LpccError(f"several columns are named {twice!r}, so values cannot go by name; use x.")
+        return values
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The name of each entry of ``x``. A solution that was pickled by 0.1.0 has the default ones."""
+        return self.column_names or tuple(f"x{j}" for j in range(0 if self.x is None else self.x.size))
+
+    def write(self, path: FilePath) -> None:
+        """Write to ``.csv``, ``.sol`` or ``.json``."""
+        from lpccmat.formats.solutions import write_solution  # formats is built on this class
+
+        write_solution(self, path)
 
 
 class Interrupted(KeyboardInterrupt):

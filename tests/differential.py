@@ -5,11 +5,15 @@ import itertools
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext
 from fractions import Fraction
+from unittest.mock import patch
 
 import numpy as np
 
 import lpccmat as lm
+from lpccmat.solving import in_tree, stable
+from lpccmat.support.options import STRATEGIES
 from tests.exact import TooHard, optimum
 from tests.oracles import INF
 
@@ -129,6 +133,13 @@ def bound_is_wrong(problem, result, continuous, lp):
     )
 
 
+@contextmanager
+def every_step_of_the_tree():
+    """A small problem would be over before the heuristics, the cuts and the stable-set search get their turn."""
+    with patch.multiple(in_tree, FIRST_LOOK=0), patch.multiple(stable, LEAST_DEGREE=1, PROMISE=0.5):
+        yield
+
+
 def trial(seed):
     """Return a count of what happened, and a line for each run that was wrong or gave no answer."""
     (problem, truth), runs = drawn(seed), {}
@@ -136,8 +147,9 @@ def trial(seed):
     lp = optimum(problem, conflicts=False, integers=False)
     counts = Counter(["problems", {INF: "infeasible", -INF: "unbounded"}.get(truth[0], "with an optimum")])
     with warnings.catch_warnings(action="ignore", category=lm.LpccWarning):
-        for strategy in ("auto", "mip", "branch"):
-            solution = lm.solve(problem, SECONDS, strategy=strategy)
+        for strategy in STRATEGIES:
+            with every_step_of_the_tree() if seed % 2 else nullcontext():
+                solution = lm.solve(problem, SECONDS, strategy=strategy)
             runs[strategy] = solution, solve_is_wrong(problem, solution, truth)
         for method, engine in (("strong", "auto"), RUNS[seed % len(RUNS)]):
             radius = 1 if engine != "auto" and method != "cover-cuts" and seed % 5 == 0 else None

@@ -7,7 +7,7 @@ import lpccmat as lm
 from lpccmat.bounding.methods import strong
 from lpccmat.cuts.products import CliqueProducts
 from lpccmat.lp import pdhg
-from lpccmat.lp.tableau import Tableau
+from lpccmat.lp.dense.primal import Polytope
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.presolve.tightening import tightened
 from lpccmat.support import threads
@@ -163,6 +163,6 @@ def test_the_dense_tableau_agrees_with_highs(seed):
         np.zeros(n), sparse.csr_array(A), A @ inside - room, A @ inside + room, np.zeros(n), np.ones(n), 0, "min"
     )
     costs = rng.normal(size=(4, n))
-    for cost, found, y in zip(costs, *Tableau(lp, inside).solve(costs), strict=True):
+    for cost, found, y in zip(costs, *Polytope(lp, inside).solve(costs), strict=True):
         dual_value = np.minimum(y * lp.row_lower, y * lp.row_upper).sum() + np.minimum(cost - y @ A, 0).sum()
         assert [found, dual_value] == pytest.approx([optimise(lp, c=cost)[0]] * 2, abs=1e-7)

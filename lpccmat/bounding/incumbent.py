@@ -20,46 +20,63 @@ from lpccmat.support.threads import Clock
 
 
 class Incumbent:
-    """Holds the ``best`` value of ``sign * objective``, offset included, and its point."""
+    """Holds the ``best`` value of ``sign * objective``, offset included, and its point.
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
+    A bound within the relative ``gap`` proves it. The search aims a little closer, to leave room for tolerances.
+    """
+
+    def __init__(self, problem: Problem, clock: Clock, gap: float = 10 * GAP) -> None:
+        self.gap = max(gap, GAP)
+        self.aim = max(self.gap / 10, self.gap - 9 * GAP)
         self._problem, self._clock, self._objective = problem, clock, Objective.of(problem)
         self._rows, self._step = Rows(problem.A, problem.row_lower, problem.row_upper), _step(problem)
         self._graph, self._long = problem.listed().adjacency, problem.sets.take(~problem.sets.short)
-        self._lock, self._gap = threading.Lock(), 0.0
+        self._lock, self._margins = threading.Lock(), (0.0, 0.0, 0.0)
         self.best: tuple[float, Floats | None] = (np.inf, None)
 
     @property
     def cutoff(self) -> float:
         """A part of the search whose bound reaches this cannot hold a better point."""
-        return self.best[0] - max(self._gap, 0.999 * self._step - self._gap)
+        value, (tolerance, aim, _) = self.best[0], self._margins
+        return value - max(aim, 0.999 * self._step - tolerance)
 
     def rounded(self, bound: float) -> float:
         """Return a bound, raised to the next value that the objective can take."""
         value, step = self.best[0], self._step
-        if step > 1e3 * self._gap and np.isfinite(value - bound):
+        if step > 1e3 * self._margins[0] and np.isfinite(value - bound):
             bound = value - step * math.floor((value - bound) / step + 1e-3)
         return min(value, bound)
 
     def is_proved_by(self, bound: float) -> bool:
         """Say whether a finished search's bound is near enough; a MIP's is off by its tolerances."""
-        return bound >= min(self.cutoff, self.best[0] - 10 * self._gap)
+        return bound >= min(self.cutoff, self.best[0] - self._margins[2])
+
+    def gap_to(self, bound: float) -> float:
+        """Return how far a bound is from the value, as a share of that or, near zero, of the objective's grain."""
+        value = self.best[0]
+        if not np.isfinite(value):
+            return 0.0 if bound == value else np.inf
+        return max(value - bound, 0.0) / max(abs(value), self._objective.grain)
 
     def refutes(self, bound: float, box: Box) -> bool:
         """Say whether the point lies in the box, and is clearly better than a bound that is claimed there."""
         value, x = self.best
-        return x is not None and value < bound - 10 * self._gap and bool(((box[0] <= x) & (x <= box[1])).all())
+        return x is not None and value < bound - 10 * self._margins[0] and bool(((box[0] <= x) & (x <= box[1])).all())
 
-    def offer(self, x: Floats, *, polish: bool = False) -> None:
-        """Keep the point that x rounds to, if it is better. ``polish`` solves for its continuous part again."""
+    def offer(self, x: Floats, *, polish: bool = False, snap: bool = False) -> None:
+        """Keep the point that x rounds to, if it is better.
+
+        ``polish`` solves for its continuous part again. With ``snap``, an x that is on its face up to rounding is not.
+        """
+        face = self.face(x)
         with self._lock:
-            self._keep(self._rounding(x, self._face(x, np.zeros(x.size, np.bool_)), polish))
+            self._keep(self._rounding(np.clip(x, *face) if snap else x, face, polish))
 
     def offer_with(self, x: Floats, direction: Floats) -> bool:
         """Say whether x rounds to a feasible point that is zero on all that conflicts with the direction."""
         with self._lock:
             self._lp.set_cost(np.zeros(x.size))
-            point = self._rounding(x, self._face(x, self._blocked(direction)), False, np.inf)
+            point = self._rounding(x, self.face(x, self._blocked(direction)), False, np.inf)
             self._lp.set_cost(self._objective.cost, self._objective.offset)
             self._keep(point)
         return point is not None and not point[self._blocked(direction)].any()
@@ -72,7 +89,8 @@ class Incumbent:
 
     def _keep(self, x: Floats | None) -> None:
         if x is not None and (value := dot(self._objective.cost, x, self._objective.offset)) < self.best[0]:
-            self._gap, self.best = self._objective.gap(GAP, value, x), (value, x + 0.0)
+            tolerance, aim, enough = (self._objective.gap(share, value, x) for share in (GAP, self.aim, self.gap))
+            self._margins, self.best = (tolerance, aim, enough), (value, x + 0.0)
 
     def _rounding(self, x: Floats, face: Box, polish: bool, cutoff: float | None = None) -> Floats | None:
         """Return a feasible point of the face, if one is found that may be below the cutoff."""
@@ -89,15 +107,21 @@ class Incumbent:
                 return None
         return point if satisfies(self._rows, point, ROW) else None
 
-    def _face(self, x: Floats, zero: Bools) -> Box:
-        """Return bounds that fix the integers, and zero ``zero`` and each member's neighbours from the largest down."""
-        problem = self._problem
-        rounded = np.where(problem.integer, np.round(x), x)
-        size = np.where((problem.lower > 0) | (problem.upper < 0), np.inf, np.abs(rounded))
+    def zeros(self, size: Floats, zero: Bools | None = None) -> Bools:
+        """Return what to make zero: ``zero``, and each member's neighbours from the largest member down."""
+        problem, zero = self._problem, np.zeros(size.size, np.bool_) if zero is None else zero
+        size = np.where((problem.lower > 0) | (problem.upper < 0), np.inf, size)
         if self._long:
             zero[self._long.outside_best(np.where(zero, 0.0, size))] = True
         order = problem.members[np.argsort(-size[problem.members], kind="stable")]
         _zero_neighbours(self._graph.indptr, self._graph.indices, order, zero)
+        return zero
+
+    def face(self, x: Floats, zero: Bools | None = None) -> Box:
+        """Return bounds that fix the integers and the `zeros` of x."""
+        problem = self._problem
+        rounded = np.where(problem.integer, np.round(x), x)
+        zero = self.zeros(np.abs(rounded), zero)
         fixed, rounded[zero] = problem.integer | zero, 0.0
         lower, upper = np.where(fixed, rounded, -np.inf), np.where(fixed, rounded, np.inf)
         return np.maximum(lower, problem.lower), np.minimum(upper, problem.upper)

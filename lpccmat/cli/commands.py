@@ -1,7 +1,9 @@
 """The commands that take a model file, with one function for each."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,10 +14,10 @@ from lpccmat.cli.output import ProgressLine, outward, print_json, print_table, p
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of
-from lpccmat.errors import LpccError, TooLargeError
-from lpccmat.formats import check_output, read_problem
+from lpccmat.errors import LpccError, LpccWarning, TooLargeError
+from lpccmat.formats import check_output, read_problem, solutions
 from lpccmat.problem import Problem
-from lpccmat.results import BoundResult, Interrupted, Status, Step
+from lpccmat.results import BoundResult, Interrupted, Progress, Status, Step
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.options import MAX_NONZEROS
 from lpccmat.support.threads import Clock
@@ -72,19 +74,29 @@ def compile(arguments: Namespace) -> None:
 
 
 def solve(arguments: Namespace) -> None:
+    if arguments.output:
+        check_output(arguments.output, solutions.ENDINGS)
     problem = _read(arguments)
-    with ProgressLine("solving"):
-        solution = _or_best_so_far(lambda: solving.solve(problem, arguments.time_limit, strategy=arguments.strategy))
+    options = {name: getattr(arguments, name) for name in ("time_limit", "strategy", "gap", "threads")}
+    with ProgressLine("starting") as line:
+        solution = _or_best_so_far(lambda: solving.solve(problem, progress=partial(_show_search, line), **options))
+    written = arguments.output and (solution.x is not None or arguments.output.lower().endswith(".json"))
+    if written:
+        solution.write(arguments.output)
+    elif arguments.output:
+        warnings.warn(f"{arguments.output} was not written, since there is no point.", LpccWarning, stacklevel=1)
     if arguments.json:
-        print_json(vars(solution) | {"sense": problem.sense, "column_names": problem.column_names})
+        print_json(vars(solution) | {"sense": problem.sense})
         return
     lines = {"status": str(solution.status)}
     if solution.status is not Status.INFEASIBLE:
         lines["objective"] = "none found" if solution.x is None else f"{solution.objective:.10g}"
         lines["bound"] = f"{solution.bound:.10g}"
+    if solution.x is not None and np.isfinite(solution.gap):
+        lines["gap"] = f"{100 * solution.gap:.2g} %" if solution.gap < 0.1 else f"{100 * solution.gap:.0f} %"
     lines |= {"time": f"{solution.time:.2f} s", **({} if problem.members.size else {"note": NO_CONFLICTS})}
-    print_table(lines)
-    if solution.x is not None and solution.x.any():
+    print_table(lines | ({"wrote": arguments.output} if written else {}))
+    if solution.x is not None and solution.x.any() and not written:
         print("\nnonzero variables")
         for j in np.flatnonzero(solution.x).tolist():
             print(f"  {printable(problem.column_names[j])} = {solution.x[j]:.10g}")
@@ -172,6 +184,12 @@ def _shown(line: ProgressLine, problem: Problem) -> Callable[[Step], None]:
         line.text = f"bound {outward(step.bound, problem.sense)}  {step.stage}, {step.rows:,} rows"
 
     return show
+
+
+def _show_search(line: ProgressLine, now: Progress) -> None:
+    point, bound = (f"{value:.8g}" if np.isfinite(value) else "none" for value in (now.objective, now.bound))
+    gap = f"  gap {100 * now.gap:.2f} %" if np.isfinite(now.gap) else ""
+    line.text = f"point {point}  bound {bound}{gap}  {now.nodes:,} nodes"
 
 
 def _bound(problem: Problem, arguments: Namespace, **options: Any) -> BoundResult:

@@ -1,7 +1,5 @@
 """What the commands print: tables, strict JSON, and the live progress line."""
 
-import json
-import math
 import shutil
 import sys
 import threading
@@ -10,24 +8,11 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any, Self
 
-import numpy as np
+from lpccmat.support.text import json_text
 
 
 def print_json(value: Mapping[str, Any]) -> None:
-    """Print strict JSON, in which an infinite number is null."""
-    print(json.dumps(_plain(value), allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(json_text(value))
 
 
 def print_table(lines: Mapping[str, object]) -> None:

@@ -42,6 +42,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "find the exact optimum", *reading, "--time-limit", "--json")
     solve.add_argument("--strategy", choices=options.STRATEGIES, default="auto", help="default: auto")
+    solve.add_argument(
+        "--gap", type=float, default=options.DEFAULT_GAP, help="stop at this relative gap (default: 1e-6)"
+    )
+    solve.add_argument("--threads", type=int, metavar="N", help="default: all cores, up to 8")
+    solve.add_argument("-o", "--output", metavar="OUT", help="write the solution; ends in .csv, .sol or .json")
 
     summary = "write the model with cuts that tighten its LP relaxation"
     strengthen = command("strengthen", summary, *reading, "-o --output", "--partition", "--radius", "--time-limit")

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from lpccmat.compiler.factors import units
 from lpccmat.cuts.spaces import Space
+from lpccmat.lp.dense.primal import Polytope
 from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
-from lpccmat.lp.tableau import Tableau
 from lpccmat.support.arrays import Floats, canonical
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.threads import Clock
@@ -42,14 +42,14 @@ class Membership:
         sides = np.zeros(A.shape[0]), np.r_[np.zeros(signed.size), slack[self._rows]]
         self._lp = LinearProgram(np.zeros(low.size), canonical(A), *sides, low, high, 0.0, "min")
         small = dense and not signed.size and A.shape[0] * A.shape[1] <= DENSE_ENTRIES
-        self._tableau = Tableau(self._lp, z[live] / 2) if small else None
+        self._polytope = Polytope(self._lp, z[live] / 2) if small else None
 
     def solve(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         """Return the distance and the factors' multipliers for each row of weights, which are zero off their side."""
         on_left, on_right = left * self._direction, right * self._direction
         costs = np.hstack([(on_right - on_left)[:, self._live], np.tile((left + right > 0)[:, self._signed], 2)])
-        if self._tableau is not None:
-            values, found = self._tableau.solve(costs)
+        if self._polytope is not None:
+            values, found = self._polytope.solve(costs)
         else:
             values, found = self._in_highs(costs, ((left > 0) * self._z)[:, self._signed])
         duals = np.zeros((len(left), self._count))

@@ -4,6 +4,7 @@ import gzip
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -11,13 +12,13 @@ import numpy as np
 
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError, LpccWarning
-from lpccmat.formats.export import Export, plain_names
+from lpccmat.formats.export import Export, plain_names, warn_of_changes
 from lpccmat.formats.lp_reader import read_lp
 from lpccmat.formats.lp_writer import lp_text
 from lpccmat.formats.mps_reader import read_mps
 from lpccmat.formats.mps_writer import mps_text
 from lpccmat.formats.npz import read_npz, write_npz
-from lpccmat.formats.source import FileError, Source, check_encoding, decoded, quoted, unpacked
+from lpccmat.formats.source import FileError, Source, check_encoding, decoded, unpacked
 from lpccmat.problem import Problem
 from lpccmat.support.files import FilePath, as_path, check_folder, replacing
 from lpccmat.support.options import MAX_BYTES, MAX_CONFLICTS
@@ -73,13 +74,13 @@ def _is_mps(source: Source) -> bool:
     return bool(re.match(r"(?i)\s*(\*|NAME|ROWS|OBJSENS)", first)) or ".mps" in Path(source.name).name.lower()
 
 
-def check_output(path: FilePath) -> str:
-    """Return which of `ENDINGS` a file to be written has, refusing early what could not be written."""
+def check_output(path: FilePath, endings: Sequence[str] = ENDINGS) -> str:
+    """Return which of the endings a file to be written has, refusing early what could not be written."""
     check_folder(path)
     name = as_path(path).name.lower()
-    if ending := next((ending for ending in ENDINGS if name.endswith(ending)), None):
+    if ending := next((ending for ending in endings if name.endswith(ending)), None):
         return ending
-    raise LpccError(f"{path}: the name must end in {', '.join(ENDINGS)}, which chooses the format.")
+    raise LpccError(f"{path}: the name must end in {', '.join(endings)}, which chooses the format.")
 
 
 def write(model: Problem | Relaxation, path: FilePath) -> None:
@@ -105,9 +106,5 @@ def _export(model: Problem | Relaxation, path: FilePath) -> Export:
         names = model.layout.column_names(), model.layout.row_names()
         integer, sets = np.zeros(model.c.size, np.bool_), Sets.of((), (), names[0])
     columns, rows = map(plain_names, names)
-    if (columns, rows) != names:
-        changed = [pair for pair in zip(names[0] + names[1], columns + rows, strict=True) if pair[0] != pair[1]]
-        example = f"such as {quoted(changed[0][0])} to {quoted(changed[0][1])}"
-        message = f"{path}: {len(changed):,} names were changed so that solvers can read them, {example}."
-        warnings.warn(message, LpccWarning, stacklevel=4)
+    warn_of_changes(path, names[0] + names[1], columns + rows)
     return Export(model, columns, rows, integer, sets)

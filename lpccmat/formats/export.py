@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -10,9 +11,12 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from lpccmat.errors import LpccWarning
 from lpccmat.formats.lp_reader import CONSTANT, KEYWORDS
 from lpccmat.formats.mps_lines import SECTIONS
+from lpccmat.formats.source import quoted
 from lpccmat.support.arrays import Bools, Floats
+from lpccmat.support.files import FilePath
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.sets import Sets
 
@@ -83,6 +87,13 @@ def plain_names(names: Sequence[str]) -> list[str]:
             name = f"{base}~{taken[base]}"
         result[index], taken[name] = name, 1
     return result
+
+
+def warn_of_changes(path: FilePath, names: Sequence[str], plain: Sequence[str]) -> None:
+    if changed := [pair for pair in zip(names, plain, strict=True) if pair[0] != pair[1]]:
+        example = f"such as {quoted(changed[0][0])} to {quoted(changed[0][1])}"
+        message = f"{path}: {len(changed):,} names were changed so that solvers can read them, {example}."
+        warnings.warn(message, LpccWarning, stacklevel=5)
 
 
 def _is_plain(name: str) -> bool:

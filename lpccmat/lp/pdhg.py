@@ -12,7 +12,7 @@ import numpy as np
 
 from lpccmat.support.arrays import Floats, Ints, Matrix, reduce_rows
 from lpccmat.support.kernels import atomic_add, atomic_load, kernel
-from lpccmat.support.threads import Clock, run_all, thread_count
+from lpccmat.support.threads import Clock, run_all
 
 BIAS = 0.3
 """Below 1, this lengthens the primal steps, which brings the duals, and so the bound, closer sooner."""
@@ -97,7 +97,7 @@ def _side(M: Matrix, other: Floats, own: Floats, *vectors: Floats) -> Side:
 
 def _run(sides: tuple[Side, Side], count: int, clock: Clock) -> None:
     work = 1 + sides[0][0][2].size + sides[0][1][1].size
-    threads = max(1, min(thread_count(), work // SHARED_WORK))
+    threads = max(1, min(clock.threads, work // SHARED_WORK))
     pieces = threads * (1 + work // (threads * PIECE_WORK))
     efforts = [side[0][0] + 4 * np.arange(side[0][0].size) for side in sides]
     ends = np.array([np.searchsorted(effort, effort[-1] * np.arange(pieces + 1) / pieces) for effort in efforts])

@@ -1,18 +1,37 @@
 """`solve`: the exact optimum."""
 
-import numpy as np
+import warnings
+from collections.abc import Callable, Mapping
+from numbers import Real
 
-from lpccmat.errors import check_choice
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lpccmat.errors import LpccError, LpccWarning, check_choice
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
-from lpccmat.results import Interrupted, Solution, Status
+from lpccmat.results import Interrupted, Progress, Solution, Status
 from lpccmat.solving.by_parts import solve_by_parts
+from lpccmat.solving.routes import begin
 from lpccmat.solving.running import Run
-from lpccmat.support.options import STRATEGIES
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.arrays import Floats, vector
+from lpccmat.support.conflicts import Variables
+from lpccmat.support.options import DEFAULT_GAP, STRATEGIES
+from lpccmat.support.threads import Clock, OutOfTime, run_all
+
+PROGRESS_SECONDS = 0.1
 
 
-def solve(problem: Problem, time_limit: float | None = None, *, strategy: str = "auto") -> Solution:
+def solve(
+    problem: Problem,
+    time_limit: float | None = None,
+    *,
+    strategy: str = "auto",
+    gap: float = DEFAULT_GAP,
+    start: ArrayLike | Mapping[str, float] | None = None,
+    threads: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Solution:
     """Return the optimum, with integrality and every conflict honoured.
 
     Parameters
@@ -20,9 +39,16 @@ def solve(problem: Problem, time_limit: float | None = None, *, strategy: str = 
     time_limit
         Seconds for the whole call. At the limit, the best point and bound so far are returned.
     strategy
-        ``"mip"`` gives a binary to each member that has finite bounds, stated or proved by LP, and
-        ``"branch"`` branches over LPs. Neither invents a bound. ``"auto"`` runs both side by side,
-        so which of several optimal points it returns can vary.
+        ``"tree"`` branches over dense tableaux in Numba, and ``"branch"`` over HiGHS's LPs. ``"mip"`` gives a binary
+        to each member that has finite bounds, stated or proved by LP. None invents a bound. ``"auto"`` chooses.
+    gap
+        The status is ``optimal`` once the bound is within this share of the objective. Under 1e-7 counts as 1e-7.
+    start
+        A point, or values by name with the others zero. If it is not feasible, its continuous part is solved for.
+    threads
+        By default all cores, up to 8. With more than one, which of several optimal points is returned can vary.
+    progress
+        Called on the calling thread with a `Progress`, up to ten times a second and at the end.
 
     Raises
     ------
@@ -31,34 +57,83 @@ def solve(problem: Problem, time_limit: float | None = None, *, strategy: str = 
 
     Examples
     --------
-    >>> solve(Problem([3, 2], [[1, 1]], row_upper=1.5, upper=1, conflicts=[(0, 1)])).x
-    array([1., 0.])
+    >>> solve(Problem([3, 2], [[1, 1]], row_upper=1.5, upper=1, conflicts=[(0, 1)])).values
+    {'x0': 1.0, 'x1': 0.0}
     """
-    clock = Clock(time_limit)
+    clock = Clock(time_limit, threads)
     check_problem(problem)
     check_choice("strategy", strategy, STRATEGIES)
+    if not (isinstance(gap, Real) and 0 <= gap < 1):
+        raise LpccError(f"gap is {gap!r}; give a share from 0 to below 1, such as 0.01 for 1 %.")
+    if progress is not None and not callable(progress):
+        raise LpccError(f"progress is {progress!r}; give a function that takes a Progress, or None.")
+    first = None if start is None else _start_point(problem, start)
     scaling = Scaling.of(problem)
-    run, stopped = Run(scaling.problem, clock), Status.NUMERICAL_LIMIT
+    run, stopped = Run(scaling.problem, clock, float(gap)), Status.NUMERICAL_LIMIT
+    if progress is not None:
+        clock.tick = _reporter(run, scaling, progress)
     try:
-        run.start()
+        if first is not None:
+            _offer_start(run, np.ldexp(first, -scaling.columns))
+        go_on = begin(run, strategy)
         if not run.finished:
-            solve_by_parts(run, strategy, clock)
+            solve_by_parts(run, strategy)
         if not run.finished:
-            run.search(strategy)
+            go_on()
     except OutOfTime:
         stopped = Status.TIME_LIMIT
     except KeyboardInterrupt:
         stopped = Status.INTERRUPTED
 
-    (value, x), bound, status = run.incumbent.best, run.bound, stopped
-    if run.unbounded:
-        status, value, bound = Status.UNBOUNDED, -np.inf, -np.inf
-    elif run.finished:
-        status = Status.INFEASIBLE if x is None else Status.OPTIMAL
-    objective, bound = (scaling.value(problem.sign * number) for number in (value, bound))
-    solution = Solution(objective, bound, status, scaling.point(x), run.nodes, clock.elapsed)
+    status = Status.MEMORY_LIMIT if stopped is Status.NUMERICAL_LIMIT and run.out_of_room else stopped
+    finished, (now, x) = run.finished, _standing(run, scaling)
+    if finished:
+        status = Status.UNBOUNDED if run.unbounded else Status.INFEASIBLE if x is None else Status.OPTIMAL
+    point, names = scaling.point(x), problem.column_names
+    solution = Solution(now.objective, now.bound, status, point, now.nodes, now.time, now.gap, names)
     if stopped is Status.INTERRUPTED:
         raise Interrupted(solution)
+    if progress is not None:
+        progress(now)
     if status is Status.NUMERICAL_LIMIT:
         scaling.explain_trouble()
     return solution
+
+
+def _standing(run: Run, scaling: Scaling) -> tuple[Progress, Floats | None]:
+    bound, (value, x) = run.bound, run.incumbent.best
+    value, bound, gap = (
+        (-np.inf, -np.inf, 0.0) if run.unbounded else (value, min(bound, value), run.incumbent.gap_to(bound))
+    )
+    objective, bound = (scaling.value(run.problem.sign * number) for number in (value, bound))
+    return Progress(run.clock.elapsed, objective, bound, float(gap), run.nodes), x
+
+
+def _reporter(run: Run, scaling: Scaling, progress: Callable[[Progress], None]) -> Callable[[], None]:
+    due = 0.0
+
+    def report() -> None:
+        nonlocal due
+        if run.clock.elapsed >= due:
+            due = run.clock.elapsed + 0.9 * PROGRESS_SECONDS
+            progress(_standing(run, scaling)[0])
+
+    return report
+
+
+def _start_point(problem: Problem, start: ArrayLike | Mapping[str, float]) -> Floats:
+    if not isinstance(start, Mapping):
+        return vector("start", start, problem.c.size)
+    variables, x = Variables(problem.column_names), np.zeros(problem.c.size)
+    x[[variables.position(name, "start") for name in start]] = vector("start", list(start.values()), len(start))
+    return x
+
+
+def _offer_start(run: Run, x: Floats) -> None:
+    for polish in (False, True):
+        run_all([lambda polish=polish: run.incumbent.offer(x, polish=polish)], run.clock)
+    if run.incumbent.best[1] is None:
+        message = (
+            "start was not used: no feasible point has its integers, and zeros on the smaller side of each conflict."
+        )
+        warnings.warn(message, LpccWarning, stacklevel=3)

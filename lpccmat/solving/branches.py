@@ -41,19 +41,22 @@ class Choices(NamedTuple):
         return bool(self.branches.size)
 
 
+def pair_graph(problem: Problem) -> tuple[Matrix, Bools]:
+    """Return the graph of the conflicts outside the sets, and which variables give a branch of their own.
+
+    Both ends of a lone conflict give the same two children, so only the first does.
+    """
+    graph = (problem.unchecked(sets=Sets.of((), (), problem.column_names)) if problem.sets else problem).adjacency
+    distinct = np.ones(problem.c.size, np.bool_)
+    distinct[problem.pairs[(np.diff(graph.indptr)[problem.pairs] == 1).all(axis=1), 1]] = False
+    return graph, distinct
+
+
 class Branches:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._n = problem, problem.c.size
-        self._graph = (
-            problem.unchecked(sets=Sets.of((), (), problem.column_names)).adjacency
-            if problem.sets
-            else problem.adjacency
-        )
+        self._graph, self._distinct = pair_graph(problem)
         self._gains, self._seen = np.zeros((2, 2, 2 * self._n + len(problem.sets)))
-        # Both ends of a lone conflict give the same two children, so only the first is a branch.
-        lone = (np.diff(self._graph.indptr)[problem.pairs] == 1).all(axis=1)
-        self._distinct = np.ones(self._n, np.bool_)
-        self._distinct[problem.pairs[lone, 1]] = False
 
     def cutting_off(self, x: Floats, zero: float, *, integers: bool = True) -> Choices:
         """Return the branches that cut x off because it breaks a conflict or, with ``integers``, is fractional."""

@@ -46,6 +46,14 @@ class Node:
     depth: int = field(default=0, compare=False)
 
 
+def whole_box(problem: Problem) -> Box:
+    """Return the bounds, with the integers' rounded inward. HiGHS's MIP can miss the optimum without that."""
+    whole = problem.integer
+    return np.where(whole, np.ceil(problem.lower), problem.lower), np.where(
+        whole, np.floor(problem.upper), problem.upper
+    )
+
+
 class Search:
     """Minimises ``sign * objective``. The search may be paused between nodes and taken up again."""
 
@@ -58,11 +66,9 @@ class Search:
         self._branches = Branches(problem)
         self._sibling: Node | None = None
         self._at: Change | None = None
-        self._closed = np.inf
+        self.closed = np.inf
         self._strayed, self._may_stray = 0, True
-        # HiGHS's MIP can miss the optimum if an integer has a fractional bound.
-        self._lower = np.where(problem.integer, np.ceil(problem.lower), problem.lower)
-        self._upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
+        self._lower, self._upper = whole_box(problem)
         self.bound = -np.inf
         self.nodes = 0
         self.unbounded = False
@@ -90,8 +96,13 @@ class Search:
             if self._next is None and self._open:
                 self._next = heapq.heappop(self._open)
             self.bound = min(
-                [self._closed, *(node.bound for node in (self._next, self._sibling, *self._open[:1]) if node)]
+                [self.closed, *(node.bound for node in (self._next, self._sibling, *self._open[:1]) if node)]
             )
+
+    def split(self, bound: float, box: Box) -> list[tuple[float, Box]]:
+        """Solve a node of another search, and return its children's bounds and boxes."""
+        self._lower, self._upper = box
+        return [(child.bound, self._box(child.change)) for child in self._expand(Node(bound, 0))]
 
     def _worth_diving(self, node: Node) -> bool:
         """Dives find points and save simplex steps, but they solve nodes that the best order might never reach."""
@@ -152,7 +163,7 @@ class Search:
         return None
 
     def _close(self, bound: float) -> list[Node]:
-        self._closed = min(self._closed, bound)
+        self.closed = min(self.closed, bound)
         return []
 
     def _box(self, change: Change | None) -> Box:

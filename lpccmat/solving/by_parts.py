@@ -6,8 +6,10 @@ import numpy as np
 
 from lpccmat.lp.rounding import least_sums
 from lpccmat.presolve.parts import part_of, subproblems
+from lpccmat.solving.routes import begin
 from lpccmat.solving.running import Run
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.options import DEFAULT_GAP
+from lpccmat.support.threads import OutOfTime
 
 MOST_PARTS = 200
 """Each search takes milliseconds to set up, so more parts than this are bundled."""
@@ -16,26 +18,30 @@ TURNS = 3
 """A part that ran out of its share of the time starts again this often, with what the others left over."""
 
 
-def solve_by_parts(whole: Run, strategy: str, clock: Clock) -> None:
+def solve_by_parts(whole: Run, strategy: str) -> None:
     """If the problem has several parts, solve them, and give the whole run their point and their bound."""
-    part = part_of(whole.problem)
+    part, clock = part_of(whole.problem), whole.clock
     if not (count := part.max() + 1) > 1:
         return
     columns, problems = zip(*subproblems(whole.problem, part * min(count, MOST_PARTS) // count), strict=True)
-    runs = [Run(problem, clock) for problem in problems]
+    # Parts of opposite signs can cancel, so a wide gap on each says little about the whole.
+    gap = min(whole.incumbent.gap, max(whole.incumbent.gap / 2, DEFAULT_GAP))
+    runs = [Run(problem, clock, gap) for problem in problems]
     try:
         for _ in range(TURNS if clock.limit < np.inf else 1):
             waiting = [k for k, run in enumerate(runs) if not run.finished]
             for done, k in enumerate(waiting):
                 if not clock.remaining or any(runs[i].bound == np.inf for i in waiting[max(done - 1, 0) : done]):
                     return
-                before, runs[k] = runs[k], Run(problems[k], clock.share(clock.remaining / (len(waiting) - done)))
+                before, runs[k] = runs[k], Run(problems[k], clock.share(clock.remaining / (len(waiting) - done)), gap)
                 runs[k].floor, runs[k].other_nodes = before.bound, before.nodes
                 with suppress(OutOfTime):
                     if (x := before.incumbent.best[1]) is not None:
                         runs[k].incumbent.offer(x)
-                    runs[k].start()
-                    runs[k].search(strategy)
+                    go_on = begin(runs[k], strategy)
+                    if not runs[k].finished:
+                        go_on()
+                runs[k].retire_all()
     finally:
         bounds = np.array([whole.problem.sign * whole.problem.offset, *(run.bound for run in runs)])
         whole.floor = np.inf if (bounds == np.inf).any() else least_sums(bounds, np.array([0, bounds.size]))[0]

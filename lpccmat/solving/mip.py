@@ -13,7 +13,7 @@ from lpccmat.compiler.factors import units
 from lpccmat.cuts.cliques import edge_cover
 from lpccmat.cuts.graph import Graph
 from lpccmat.lp.highs import TOLERANCES, Outcome, Solver
-from lpccmat.lp.tolerances import FAR, GAP, MIP_SOLVER, RESIDUE, smallest
+from lpccmat.lp.tolerances import FAR, MIP_SOLVER, RESIDUE, smallest
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints, canonical, pattern
 from lpccmat.support.linear import Box, LinearProgram
@@ -31,7 +31,7 @@ OPTIONS: dict[str, Any] = dict.fromkeys(("mip_feasibility_tolerance", *TOLERANCE
 class Mip:
     """The problem in HiGHS, with binaries on some of its members."""
 
-    def __init__(self, problem: Problem, box: Box, members: Ints, clock: Clock) -> None:
+    def __init__(self, problem: Problem, box: Box, members: Ints, clock: Clock, gap: float) -> None:
         # A huge bound that the rows tighten need not make the model unfit.
         lower, upper = problem.lower.copy(), problem.upper.copy()
         for side, near in ((lower, np.floor(box[0])), (upper, np.ceil(box[1]))):
@@ -40,7 +40,7 @@ class Mip:
         self._bounds = lower, upper
         model, integer = with_binaries(problem.unchecked(lower=lower, upper=upper), box, members)
         # HiGHS is not told the offset, which may cancel most of what a relative gap is a share of.
-        self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else GAP / 10, **OPTIONS)
+        self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else gap, **OPTIONS)
         self._cost, self._offset = model.sign * model.c, model.sign * model.offset
         sides = np.r_[model.row_lower, model.row_upper]
         amounts = np.r_[sides[np.abs(sides) > RESIDUE], model.lower, model.upper]

@@ -1,87 +1,112 @@
-"""One problem's searches, side by side with one incumbent."""
+"""What the searches on one problem share: the incumbent, the presolved problem, and the best of their bounds."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
+from lpccmat.bounding.engines.hierarchy import Hierarchy
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.incumbent import Incumbent
+from lpccmat.compiler.disjunctions import cover_disjunctions
 from lpccmat.cuts.set_rows import set_rows
 from lpccmat.lp.tolerances import FAR
 from lpccmat.presolve import presolved
-from lpccmat.presolve.tightening import bounds_by_side, lp_box
+from lpccmat.presolve.tightening import without_single_rows
 from lpccmat.problem import Problem
-from lpccmat.solving.branching import Search
-from lpccmat.solving.mip import FIT, Mip
-from lpccmat.support.arrays import canonical
-from lpccmat.support.threads import Clock, run_all
+from lpccmat.results import Step
+from lpccmat.support.linear import Rows
+from lpccmat.support.threads import Clock
 
-HEAD_START = 200
-"""Many problems are settled by this many LPs, in less time than a MIP takes to start."""
+BINDING = 1e-6
+
+
+class Searcher(Protocol):
+    @property
+    def bound(self) -> float: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def finished(self) -> bool: ...
+    @property
+    def unbounded(self) -> bool: ...
 
 
 class Run:
     """Minimises ``sign * objective``. ``floor`` is a bound that is known from elsewhere."""
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.problem, self._clock, self.incumbent = problem, clock, Incumbent(problem, clock)
-        self.floor, self.has_direction, self.other_nodes = -np.inf, False, 0
-        self._searches: list[Search] = []
+    def __init__(self, problem: Problem, clock: Clock, gap: float) -> None:
+        self.problem, self.clock, self.incumbent = problem, clock, Incumbent(problem, clock, gap)
+        self.floor, self.has_direction, self.other_nodes, self.out_of_room = -np.inf, False, 0, False
+        self.searches: list[Searcher] = []
+        self._trackers: list[Tracker] = []
 
     @property
     def bound(self) -> float:
-        return self.incumbent.rounded(max([self.floor, *(search.bound for search in self._searches)]))
+        return self.incumbent.rounded(max([self._relaxed, *(search.bound for search in self.searches[:])]))
 
     @property
     def unbounded(self) -> bool:
-        return self.has_direction or any(search.unbounded for search in self._searches)
+        return self.has_direction or any(search.unbounded for search in self.searches[:])
 
     @property
     def finished(self) -> bool:
         """Whether the question is settled."""
-        proved = self.bound >= self.incumbent.cutoff or self.incumbent.is_proved_by(self.floor)
-        return proved or self.unbounded or any(search.finished for search in self._searches)
+        proved = self.bound >= self.incumbent.cutoff or self.incumbent.is_proved_by(self._relaxed)
+        return proved or self.unbounded or any(search.finished for search in self.searches[:])
 
     @property
     def nodes(self) -> int:
-        return self.other_nodes + sum(search.nodes for search in self._searches)
+        return self.other_nodes + sum(search.nodes for search in self.searches[:])
 
-    def start(self) -> None:
-        """Presolve, and solve the root."""
-        self.tight = presolved(self.problem, self._clock)
-        self._searches.append(Search(_with_set_rows(self.tight), self.incumbent, self._clock))
-        run_all([lambda: self._searches[0].run(1)], self._clock)
+    @property
+    def _relaxed(self) -> float:
+        return max([self.floor, *(tracker.value for tracker in self._trackers[:])])
 
-    def search(self, strategy: str) -> None:
-        """Go on from the root to the end."""
-        plain = self._searches[0]
-        run_all([lambda: plain.run(HEAD_START if strategy == "auto" else 1)], self._clock)
-        if not self.finished:
-            tasks = {"branch": lambda: self._race(plain), "mip": lambda: self._mip(alone=strategy == "mip")}
-            run_all([task for name, task in tasks.items() if strategy in (name, "auto")], self._clock)
+    @cached_property
+    def tight(self) -> Problem:
+        """The problem after presolve."""
+        return presolved(without_single_rows(self.problem), self.clock)
 
-    def _mip(self, *, alone: bool) -> None:
-        problem = bounds_by_side(self.tight, self._clock)
-        members, must_box_all = problem.listed().members, not alone and not problem.integer.any()
-        box = lower, upper = lp_box(problem, members, self._clock, proven=False, all_or_none=must_box_all)
-        boxed = members[np.maximum(-lower, upper)[members] <= FIT]
-        if boxed.size == problem.members.size or not must_box_all:
-            problem = _with_set_rows(problem)
-            mip = Mip(problem.listed(), box, boxed, self._clock) if boxed.size or problem.integer.any() else None
-            self._searches.append(search := Search(problem, self.incumbent, self._clock, mip))
-            self._race(search)
+    @cached_property
+    def with_set_rows(self) -> Problem:
+        return self.tight.with_rows(set_rows(self.tight, widest=FAR))
 
-    def _race(self, search: Search) -> None:
-        search.run()
-        if search.finished:
-            self._clock.cancel()
+    def retire(self, search: Searcher) -> None:
+        """Keep a search's bound, and let go of its memory."""
+        self.floor, self.other_nodes = max(self.floor, search.bound), self.other_nodes + search.nodes
+        self.searches.remove(search)
+
+    def retire_all(self) -> None:
+        self.has_direction = self.unbounded
+        for search in self.searches[:]:
+            self.retire(search)
+
+    def tracker(self, problem: Problem, clock: Clock, progress: Callable[[Step], None] | None = None) -> Tracker:
+        """Return a tracker of relaxations, whose bounds and rounded points count for this run."""
+        tracker = Tracker(problem, clock, progress)
+        tracker.seek_target(self.incumbent)
+        self._trackers.append(tracker)
+        return tracker
 
 
-def _with_set_rows(problem: Problem) -> Problem:
-    rows = set_rows(problem, widest=FAR)
-    if not rows.lower.size:
-        return problem
-    return problem.unchecked(
-        A=canonical(sparse.vstack([problem.A, rows.A], format="csr")),
-        row_lower=np.r_[problem.row_lower, rows.lower],
-        row_upper=np.r_[problem.row_upper, rows.upper],
-        row_names=problem.row_names + ("set",) * rows.lower.size,
-    )
+class RootCuts:
+    """The rounds of ``strong``'s projected engine on a run's problem."""
+
+    def __init__(self, run: Run, clock: Clock) -> None:
+        self._problem, self.tracker = run.tight, run.tracker(run.tight, clock)
+        self.levels = Hierarchy(run.tight, cover_disjunctions(run.tight.listed(), "all", clock), self.tracker, ())
+
+    def run(self, rounds: float, *, lifting: bool = True) -> None:
+        """Go on for so many rounds. Without ``lifting``, stop where the stable-set cuts do."""
+        last = self.tracker.steps + rounds + 1
+        self.levels.run(lambda: self.tracker.steps >= last or (self.levels.lifting and not lifting))
+
+    def problem(self) -> Problem:
+        """Return the problem with the proven cuts that bind."""
+        _, x, lp, _ = self.tracker.best
+        if x is None or not lp.cuts.lower.size:
+            return self._problem
+        kept = np.flatnonzero(lp.proven & (lp.cuts.A @ x - lp.cuts.lower < BINDING))
+        return self._problem.with_rows(Rows(lp.cuts.A[kept], lp.cuts.lower[kept], lp.cuts.upper[kept]))

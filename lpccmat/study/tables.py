@@ -1,7 +1,5 @@
 """The study as CSV and as Markdown."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,6 +7,7 @@ from itertools import groupby
 
 from lpccmat.study.measuring import Record
 from lpccmat.study.summary import METHODS, Summary, gap
+from lpccmat.support.text import csv_text
 
 TITLES = {
     "tpesc": "Transport (sources, destinations, density)",
@@ -20,7 +19,7 @@ HEADINGS = {"B&C": "B&C (HiGHS root)", "SCIP": "SCIP root"}
 
 
 def summary_csv(summaries: Iterable[Summary]) -> str:
-    return _csv([Summary._fields, *summaries])
+    return csv_text([Summary._fields, *summaries])
 
 
 def results_csv(records: Iterable[Record]) -> str:
@@ -31,18 +30,7 @@ def results_csv(records: Iterable[Record]) -> str:
         rows += [
             (*where, name, cell.value, gap(record, name), cell.status, cell.time) for name, cell in record.cells.items()
         ]
-    return _csv(rows)
-
-
-def _csv(rows: Iterable[Sequence[object]]) -> str:
-    def field(value: object) -> object:
-        if isinstance(value, str):  # a spreadsheet would run such text as a formula
-            return f"'{value}" if re.match(r"\s*[=+\-@]|[\t\r\n]", value) else value
-        return None if isinstance(value, float) and math.isnan(value) else value
-
-    text = io.StringIO()
-    csv.writer(text).writerows([field(value) for value in row] for row in rows)
-    return text.getvalue()
+    return csv_text(rows)
 
 
 def markdown(summaries: Sequence[Summary], time_limit: float, failures: Mapping[str, str]) -> str:

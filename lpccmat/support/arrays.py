@@ -10,6 +10,7 @@ from lpccmat.errors import LpccError
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Flags: TypeAlias = NDArray[np.unsignedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = sparse.csr_array
 Array = TypeVar("Array", bound=NDArray[Any])

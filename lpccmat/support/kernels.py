@@ -1,7 +1,7 @@
 """The one way that kernels are compiled.
 
 They release the GIL and share the cores through `lpccmat.support.threads`, not through Numba's own
-threading, which is not safe under fork. There is no fastmath: bounds rest on IEEE rounding.
+threading, which is not safe under fork. Bounds rest on IEEE rounding, so only `loose` ones have fastmath.
 """
 
 import hashlib
@@ -12,12 +12,16 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 _stamps: dict[str, str] = {}
+
+
+_OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+"""What is not stated, a kernel would inherit from the first one that calls it."""
 
 
 def _stamp(names: dict[str, Any]) -> str:
@@ -26,7 +30,7 @@ def _stamp(names: dict[str, Any]) -> str:
     if module not in _stamps:
         parts: list[object] = [inspect.getsource(sys.modules[__name__])]
         for name, value in names.items():
-            if is_jitted(value) and value.__module__ != module:
+            if hasattr(value, "py_func") and value.__module__ != module:
                 parts += [inspect.getsource(sys.modules[value.__module__]), _stamp(value.py_func.__globals__)]
             elif isinstance(value, int | float):
                 parts.append((name, value))
@@ -40,9 +44,23 @@ def kernel(function: Function) -> Function:
     with suppress(OSError):  # without the sources there is no cache either
         function.__qualname__ += f"_{_stamp(function.__globals__)}"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, _nrt=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function))
+
+
+def lean(function: Function, **options: Any) -> Function:
+    """Compile a function as a part of the kernels that call it. It may make and return no array.
+
+    It counts no references, so that calls and views cost next to nothing. From Python it runs as Python.
+    """
+    vars(function)["py_func"] = function
+    return cast(Function, register_jitable(**_OPTIONS | {"_nrt": False} | options)(function))
+
+
+def loose(function: Function) -> Function:
+    """Compile a `lean` function whose sums may be reordered. Nothing that proves a bound may be one."""
+    return lean(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 def _entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

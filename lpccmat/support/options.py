@@ -6,7 +6,8 @@ METHODS = ("lp", "edge", "cover", "cover-cuts", "strong")
 ENGINES = ("auto", "extended", "projected", "first-order")
 PARTITIONS = ("all", "approximate", "minimum")
 STOPS = ("stall", "paper")
-STRATEGIES = ("auto", "mip", "branch")
+STRATEGIES = ("auto", "tree", "mip", "branch")
+DEFAULT_GAP = 1e-6
 
 MAX_NONZEROS = 100_000_000
 """About 2 GB for a relaxation, and several times that to solve it."""

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from numbers import Real
+from numbers import Integral, Real
 from typing import TypeVar
 
 from lpccmat.errors import LpccError
@@ -30,20 +30,25 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    """Counts down one call's time limit, or a share of it."""
+    """Counts down one call's time limit, or a share of it, and knows how many threads the call may use."""
 
-    def __init__(self, time_limit: float | None = None) -> None:
+    def __init__(self, time_limit: float | None = None, threads: int | None = None) -> None:
+        if threads is not None and (isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1):
+            raise LpccError(f"threads is {threads!r}; give a whole number from 1 up, or None for all cores.")
+        self.threads = thread_count() if threads is None else min(int(threads), cores())
         if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
             raise LpccError(f"time_limit is {time_limit!r}; give seconds from 0 up, or None for no limit.")
         self.limit = math.inf if time_limit is None else float(time_limit)
         self._cancelled = False
         self._parent: Clock | None = None
+        self.tick: Callable[[], None] = lambda: None
+        """What the calling thread does from time to time while it waits for the workers."""
         self._start = time.perf_counter()
 
     def share(self, seconds: float) -> "Clock":
         """Return a clock that runs out after this long, or with this one. Cancelling it leaves this one running."""
-        child = Clock(min(seconds, self.remaining))
-        child._parent = self
+        child = Clock(min(seconds, self.remaining), self.threads)
+        child._parent, child.tick = self, self.tick
         return child
 
     @property
@@ -98,7 +103,8 @@ def run_all(tasks: Sequence[Callable[[], Result]], clock: Clock) -> list[Result]
     try:
         # A wait with no timeout cannot be interrupted on Windows.
         while wait(futures, timeout=0.1).not_done and clock.remaining:
-            pass
+            clock.tick()
+        clock.tick()
     except BaseException:
         clock.cancel()
         wait(futures, timeout=GRACE)
@@ -118,5 +124,5 @@ def in_chunks(work: Callable[[int, int], Result], count: int, chunk: int, clock:
             clock.check()
             done[start] = work(start, min(start + chunk, count))
 
-    run_all([drain] * min(len(starts), thread_count()), clock)
+    run_all([drain] * min(len(starts), clock.threads), clock)
     return [done[start] for start in starts]

@@ -4,7 +4,7 @@ When the closure of one level stalls, its cuts become right factors, which start
 sparse model the first levels are local, each with twice the radius of the last, for as long as that pays.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -90,31 +90,33 @@ class Hierarchy:
         if problem.sets:
             self._stable.append(partial(set_cuts, problem))
         self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)
-        self._stage, self._level, self._widening = "stable sets", 0, radius is None
+        self._stage, self.level, self._widening = "stable sets", 0, radius is None
         self._first, self._ends = -np.inf, list[float]()
         self._fed: list[tuple[Factors, bool]] = []
         self.finished = False
 
-    def run(self, until: float = np.inf, levels: float = np.inf) -> Status:
-        """Go on to the end, or pause at a time or after a level."""
+    def run(self, pause: Callable[[], bool] = bool) -> Status:
+        """Go on to the end, or until ``pause`` says so after a round or a level."""
         rounds, tracker = self._rounds, self._tracker
         while True:
-            lifting = self._stage != "stable sets"
-            rounds.settings = replace(LEVEL, stage=self._stage, until=until)
+            lifting = self.lifting
+            rounds.settings = replace(LEVEL, stage=self._stage, pause=pause)
             status = rounds.run([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
-            if tracker.clock.elapsed >= until:
-                if not self._nearly_done:
-                    return status
-                until = np.inf
-                continue
+            if pause():
+                return status
             local = self._widening and self._cuts.radius is not None
             stopped = status is not Status.CONVERGED and (status is not Status.UNBOUNDED or (lifting and not local))
             if stopped or tracker.closed or not self._next_level(self._stalled(rounds.value)):
                 self.finished = True
                 return Status.NUMERICAL_LIMIT if self._cuts.troubled else status
             self._feed()
-            if self._level > levels and not self._nearly_done:
+            if pause():
                 return status
+
+    @property
+    def lifting(self) -> bool:
+        """Whether the first stage, with stable-set cuts alone, is over."""
+        return self._stage != "stable sets"
 
     def _feed(self) -> None:
         """Make the pool's cuts factors. Splits change from round to round, and stall unless the older ones stay too."""
@@ -127,7 +129,7 @@ class Hierarchy:
         self._cuts.feed(distinct, proven=all(proven for _, proven in self._fed))
 
     @property
-    def _nearly_done(self) -> bool:
+    def nearly_done(self) -> bool:
         tracker = self._tracker
         return self._first > -np.inf and tracker.target - tracker.value <= NEARLY_DONE * (tracker.value - self._first)
 
@@ -156,8 +158,8 @@ class Hierarchy:
             return False
         elif stalled:
             cuts.resting[:] = False
-        self._level += 1
-        self._stage = f"level {self._level}"
+        self.level += 1
+        self._stage = f"level {self.level}"
         return True
 
     def _wider(self, left: Matrix, right: Matrix) -> tuple[int | None, bool]:

@@ -4,7 +4,7 @@ The extended engine starts them from a compiled relaxation. The projected engine
 plain LP, with `lpccmat.cuts.disjunctive` as the separator.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,13 +29,13 @@ INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance":
 class Settings:
     """How the rounds run.
 
-    They stop at the time ``until``, or when the last ``window`` gained less than
+    They stop once ``pause`` says so, or when the last ``window`` gained less than
     ``gain`` of the bound plus ``share`` of what all rounds gained. Before the first gain, they wait for
     ``plateau`` rounds. A cut is added when violated by ``tolerance``, and retired after ``patience`` slack rounds.
     """
 
     stage: str
-    until: float = np.inf
+    pause: Callable[[], bool] = bool
     window: int = 50
     gain: float = 1e-10
     share: float = 0.0
@@ -93,7 +93,7 @@ class Rounds:
             if values and self.value > values[-1]:  # retiring on a plateau could cycle
                 self._retire(x)
             values.append(self.value)
-            over = tracker.closed or tracker.clock.elapsed >= self.settings.until
+            over = tracker.closed or self.settings.pause()
             if over or self.settings.stalled(values, tracker.objective) or not self._cut_off(x, 1.0, separators):
                 if not tried:
                     self._certify(found, x)

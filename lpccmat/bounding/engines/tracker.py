@@ -36,9 +36,9 @@ class Tracker:
         self._history: list[Step] = []
         self._incumbent: Incumbent | None = None
 
-    def seek_target(self) -> None:
+    def seek_target(self, shared: Incumbent | None = None) -> None:
         """From now on, round each LP point to a feasible one. No bound can pass its value."""
-        self._incumbent = Incumbent(self.problem, self.clock)
+        self._incumbent = shared or self._incumbent or Incumbent(self.problem, self.clock)
         if self.best.x is not None:
             self._incumbent.offer(self.best.x, polish=True)
 
@@ -80,6 +80,10 @@ class Tracker:
         self._history.append(Step(self.clock.elapsed, self.problem.sign * self.value, stage, rows, columns))
         if self._progress is not None:
             self._progress(self._history[-1])
+
+    @property
+    def steps(self) -> int:
+        return len(self._history)
 
     @property
     def history(self) -> tuple[Step, ...]:

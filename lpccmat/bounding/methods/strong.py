@@ -143,7 +143,8 @@ class Strong:
 
     def _projected(self, until: float = np.inf, levels: float = np.inf) -> Status:
         self._tracker.engine = "projected"
-        return self._hierarchy.run(until, levels)
+        own, clock = self._hierarchy, self._tracker.clock
+        return own.run(lambda: (clock.elapsed >= until or own.level > levels) and not own.nearly_done)
 
     def _coupled(self, engine: str) -> Status:
         tracker, clock, lifting = self._tracker, self._tracker.clock, self._lifting

@@ -1,0 +1,152 @@
+"""The primal simplex method on a `lpccmat.lp.dense.tableau`, for many costs over one polytope with a known inner point.
+
+HiGHS spends about 100 µs on a step of a small dense LP. Here the equations are eliminated once, and a
+step on what is left takes a few. Only approximate duals come out, so the caller must prove what it derives.
+"""
+
+import numpy as np
+
+from lpccmat.lp.dense.bases import BASIC, Reference, load_first
+from lpccmat.lp.dense.tableau import (
+    FEASIBLE,
+    LOWER,
+    PIVOT,
+    PRICE,
+    UPPER,
+    VALUE,
+    WIDTH,
+    Slots,
+    exchange,
+    first_column,
+    fork,
+    form_column,
+    form_row,
+    move,
+    point,
+    weighted_rows,
+)
+from lpccmat.lp.dense.vectors import PLACES, bits, inner, ranked
+from lpccmat.support.arrays import Floats
+from lpccmat.support.kernels import kernel, lean, loose
+from lpccmat.support.linear import LinearProgram
+
+
+class Polytope:
+    """The feasible set of an LP, with its rows and columns scaled to a largest entry of 1."""
+
+    def __init__(self, lp: LinearProgram, inside: Floats) -> None:
+        A, n = lp.A.toarray(), lp.c.size
+        rows = 1 / np.maximum(np.abs(A).max(axis=1, initial=0.0), 1e-100)
+        columns = np.maximum(np.abs(A * rows[:, None]).max(axis=0, initial=0.0), 1e-3)
+        self._scale, self._columns = np.r_[columns, rows], n
+        box = np.array([np.r_[lp.lower, lp.row_lower], np.r_[lp.upper, lp.row_upper]]) * self._scale
+        self._start = np.clip(np.r_[inside, lp.A @ inside] * self._scale, *box)
+        fixed = box[1] - box[0] <= FEASIBLE
+        self._box = np.where(fixed, self._start, box)
+        slack = Reference.slack(A * rows[:, None] / columns, np.zeros(n), 0.0)
+        self._reference = slack.rebased(np.where(fixed, 0, BASIC).astype(np.uint8), self._box)
+
+    def solve(self, costs: Floats) -> tuple[Floats, Floats]:
+        """Return the minimum and the row duals for each row of costs."""
+        n, reference = self._columns, self._reference
+        full = np.pad(costs, ((0, 0), (0, self._scale.size - n))) / self._scale
+        values, reduced, w = np.empty(len(costs)), np.zeros_like(full), reference.slots(2, self._box)
+        load_first(reference, w, reference.codes)
+        w.state[0, VALUE] = np.where(w.variable[0] >= 0, self._start[w.variable[0]], 0.0)
+        _solve_all(w, column_lengths(w), full, values, reduced)
+        on_equations = reference.on_equations[:-1, : reference.equations.size]
+        reduced[:, reference.equations] = np.einsum("ki,ij->kj", (full - reduced)[:, reference.basic], on_equations)
+        return values + np.einsum("kj,j->k", full, self._start), (reduced * self._scale)[:, n:]
+
+
+def column_lengths(w: Slots) -> Floats:
+    """Return the squared length, plus 1, of each column of the settled slot 0."""
+    table = w.tables[0, :, : w.counts[0, WIDTH]]
+    lengths: Floats = 1 + np.einsum("ij,ij->j", table, table)
+    return lengths
+
+
+@loose
+def blocking(w: Slots, s: int, column: Floats, sign: float) -> tuple[int, float]:
+    """Harris's rule: of the rows that block within a tolerance, the largest. Return it or -1, and the step."""
+    value, lower, upper = w.state[s, VALUE], w.state[s, LOWER], w.state[s, UPPER]
+    steps, least = w.spare[0], ranked(np.inf, 0)
+    for i in range(column.size):
+        rate = sign * column[i]
+        room, inverse = max(upper[i] - value[i] if rate > 0 else value[i] - lower[i], 0.0), 1 / abs(rate)
+        steps[i] = room * inverse if abs(rate) > PIVOT else np.inf
+        least = min(least, bits((room + FEASIBLE) * inverse if abs(rate) > PIVOT else np.inf))
+    limit, best = np.int64(least).view(np.float64), -1
+    for i in range(column.size if limit < np.inf else 0):
+        best = max(best, ranked(abs(column[i]), i) if steps[i] <= limit else -1)
+    return (best & PLACES, steps[best & PLACES]) if best >= 0 else (-1, np.inf)
+
+
+@loose
+def _steepest(w: Slots, s: int, lengths: Floats) -> int:
+    first, state, best = first_column(w), w.state[s], -1
+    value, lower, upper, d = state[VALUE, first:], state[LOWER, first:], state[UPPER, first:], state[PRICE, first:]
+    for j in range(lengths.size):
+        movable = ((d[j] < -FEASIBLE) & (value[j] < upper[j])) | ((d[j] > FEASIBLE) & (value[j] > lower[j]))
+        best = max(best, ranked(d[j] * d[j] / lengths[j], j) if movable else -1)
+    return best & PLACES if best >= 0 else -1
+
+
+@lean
+def _primal_steps(w: Slots, s: int, lengths: Floats) -> None:
+    """Descend along the steepest edges. ``lengths`` are the columns' squared lengths, plus 1."""
+    m, first, state, products = w.tables.shape[1], first_column(w), w.state[s], w.spare[1, : lengths.size]
+    for _ in range(10 * (m + lengths.size)):
+        j = _steepest(w, s, lengths)
+        if j < 0:
+            return
+        sign, column = -np.sign(state[PRICE, first + j]), w.columns[s, form_column(w, s, j), :m]
+        end = state[UPPER if sign > 0 else LOWER, first + j]
+        i, step = blocking(w, s, column, sign)
+        if abs(end - state[VALUE, first + j]) <= step:
+            if abs(end) == np.inf:
+                return
+            move(w, s, j, column, end - state[VALUE, first + j])
+            state[VALUE, first + j] = end
+            continue
+        move(w, s, j, column, sign * step)
+        state[VALUE, i] = state[UPPER if sign * column[i] > 0 else LOWER, i]
+        row, own, inverse = w.rows[s, form_row(w, s, i)], 1 + inner(column, column), 1 / column[i]
+        weighted_rows(w, s, column, products)
+        for k in range(lengths.size):  # Goldfarb and Reid's update
+            share = row[k] * inverse
+            lengths[k] = max(lengths[k] + share * (share * own - 2 * products[k]), 1 + share * share)
+        lengths[j] = max(own * inverse * inverse, 1.0)
+        exchange(w, s, i, j)
+
+
+@lean
+def _minimise(w: Slots, s: int, cost: Floats, lengths: Floats) -> None:
+    first, variable, on_basic = first_column(w), w.variable[s], w.spare[2, : w.tables.shape[1]]
+    d = w.state[s, PRICE, first : first + lengths.size]
+    for i in range(on_basic.size):
+        on_basic[i] = cost[variable[i]]
+    weighted_rows(w, s, on_basic, d)
+    for j in range(d.size):
+        d[j] += cost[variable[first + j]] if variable[first + j] >= 0 else 0.0
+    w.objective[s] = 0.0
+    _primal_steps(w, s, lengths)
+
+
+@kernel
+def _solve_all(w: Slots, lengths: Floats, costs: Floats, gains: Floats, reduced: Floats) -> None:
+    """Solve each case in slot 1, from slot 0."""
+    for case in range(len(costs)):
+        fork(w, 0, 1)
+        _minimise(w, 1, costs[case], lengths.copy())
+        gains[case] = w.objective[1]
+        for p in range(first_column(w), first_column(w) + lengths.size):
+            if w.variable[1, p] >= 0:
+                reduced[case, w.variable[1, p]] = w.state[1, PRICE, p]
+
+
+@kernel
+def minimise(w: Slots, cost: Floats, lengths: Floats, x: Floats) -> None:
+    """Go on from the feasible point of slot 0 to the least of these costs on the variables, and write the columns."""
+    _minimise(w, 0, cost, lengths)
+    point(w, 0, x)

@@ -1,0 +1,47 @@
+"""A penalty alternating method, to find points.
+
+Round the LP's point to the face that costs the least penalty, and solve the LP again with that penalty on what the
+face makes zero. A member's penalty grows while it stays nonzero, until it vanishes or the rounding turns to the other
+side. Each run starts from other random penalties.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lpccmat.bounding.incumbent import Incumbent
+from lpccmat.lp.tolerances import ZERO
+from lpccmat.problem import Problem
+from lpccmat.support.arrays import Floats
+from lpccmat.support.linear import Box
+from lpccmat.support.threads import Clock
+
+ROUNDS, GROWTH = 200, 1.5
+
+FIRST_PENALTIES = (0.3, 0.03, 0.1, 0.01, 1.0)
+"""In turn, as a share of the mean cost. Small ones take longer, and find better points."""
+
+
+class Alternating:
+    def __init__(self, problem: Problem, incumbent: Incumbent, clock: Clock) -> None:
+        self._incumbent, self._clock, self._rng, self.runs = incumbent, clock, np.random.default_rng(0), 0
+        cost = problem.sign * problem.c
+        self._cost = cost / (np.abs(cost[cost != 0]).mean() if cost.any() else 1.0)
+        # A member of either sign has no linear penalty, and is left to the rounding.
+        self._sign = (problem.lower >= 0) * 1.0 - (problem.upper <= 0)
+        self._penalised = np.isin(np.arange(cost.size), problem.members)
+
+    def face(self, minimise: Callable[[Floats], Floats | None]) -> Box | None:
+        """Return a face that should hold a point, if one is found. ``minimise`` solves the LP with other costs."""
+        first, self.runs = FIRST_PENALTIES[self.runs % len(FIRST_PENALTIES)], self.runs + 1
+        cost, penalties = self._cost, first * np.exp(self._rng.normal(scale=0.7, size=self._cost.size))
+        for _ in range(ROUNDS):
+            self._clock.check()
+            if (x := minimise(cost)) is None or not np.isfinite(x).all():
+                return None
+            zero = self._penalised & self._incumbent.zeros(np.abs(x) * penalties)
+            if not (broken := zero & (self._sign * x > ZERO)).any():
+                return self._incumbent.face(x)
+            penalties[broken] *= GROWTH
+            cost = (self._cost + zero * self._sign * penalties) / max(1.0, penalties.max() / 1e3)
+        return None

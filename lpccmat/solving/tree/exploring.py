@@ -1,0 +1,81 @@
+"""The order of the nodes.
+
+A thread takes the node with the weakest bound from the pool, rebuilds its tableau, and goes on depth first while the
+bounds stay weak. A node that has no branch left, or whose claim fails the check on a fresh tableau, is handed back.
+"""
+
+import numpy as np
+
+from lpccmat.lp.dense.bases import load
+from lpccmat.lp.dense.dual import OPTIMAL
+from lpccmat.lp.dense.tableau import AGE, settle
+from lpccmat.solving.tree.nodes import CLOSED, CUTOFF, NODES, STACK, STRAYED, Own, Shared, closes, leave, solve
+from lpccmat.solving.tree.pool import COUNT, is_full, least_open, pop
+from lpccmat.solving.tree.rules import cutting_off
+from lpccmat.solving.tree.splitting import split
+from lpccmat.support.kernels import kernel, lean
+
+OLD = 3000
+"""After this many steps a tableau is rebuilt."""
+
+REACH, STRAYING = 0.5, 0.25
+"""A bound is weak within this share of the gap. Dives go past that, on at most this share of the nodes."""
+
+SPENT, IDLE, FULL, POINT, TROUBLE = range(5)
+"""Why `explore` returns. After the last two, the thread has handed a node back, and still holds it."""
+
+
+@kernel
+def explore(shared: Shared, own: Own, work: int, crowded: bool) -> int:
+    """Do about this much work, leave what is open in the pool, and say why. A ``crowded`` search is depth first."""
+    pool, w, until = shared.pool, own.slots, own.slots.work[0] + work
+    while w.work[0] < until:
+        if is_full(pool, len(w.tables)):
+            return FULL
+        if not pop(pool, own.number, shared.limits[CUTOFF], crowded, own.codes, w.box[STACK]):
+            return IDLE
+        if not closes(shared, own, pool.held[own.number]):
+            reason = _descend(shared, own, until, crowded)
+            if reason != SPENT:
+                return reason
+    return SPENT
+
+
+@lean
+def _descend(shared: Shared, own: Own, until: int, crowded: bool) -> int:
+    """Search from the node whose box is at the foot of the stack."""
+    pool, w, tally, top, reason = shared.pool, own.slots, own.tally, STACK, SPENT
+    load(shared.reference, w, top, own.codes)
+    tally[NODES] = first = max(tally[NODES], 1)
+    outcome = solve(shared, own, top, 0)
+    if outcome == CLOSED:
+        return reason
+    if outcome != OPTIMAL:
+        leave(shared, own, top, True)
+        return TROUBLE
+    settle(w, top, top)
+    diving, weakest = tally[STRAYED] <= STRAYING * tally[NODES], least_open(pool)
+    while top >= STACK:
+        cutoff = shared.limits[CUTOFF]
+        spent = w.work[0] >= until or w.counts[top, AGE] > OLD or w.objective[top] >= cutoff
+        leaving = reason == POINT or is_full(pool, len(w.tables)) or (spent and tally[NODES] > first)
+        count = 0 if leaving else cutting_off(shared.rules, own.choices, w, top)
+        if not count:
+            leave(shared, own, top, not leaving)
+            reason, top = reason if leaving else POINT, top - 1
+            continue
+        near = split(shared, own, top, count)
+        far = near ^ 1
+        reach = np.inf if crowded else weakest + REACH * (cutoff - weakest) if cutoff < np.inf else weakest
+        stays = own.outcomes[near] == OPTIMAL and (diving or w.objective[near] <= reach)
+        both = stays and own.outcomes[far] == OPTIMAL and w.objective[far] <= reach
+        both = both and top + 1 < len(w.tables) and pool.counts[COUNT] >= pool.held.size - 1  # no thread starves
+        tally[STRAYED] += stays and w.objective[near] > reach
+        # The far child comes last, since it overwrites the table that both read.
+        for child, kept, place in ((near, stays, top + both), (far, both, top)):
+            if kept:
+                settle(w, child, place)
+            elif own.outcomes[child] != CLOSED:
+                leave(shared, own, child, False)
+        top += int(stays) + int(both) - 1
+    return reason
