@@ -62,7 +62,7 @@ def sets(rng, whole):
     count, size, rows = rng.integers(6, 14), rng.integers(4, 9), rng.integers(3, 7)
     A, inside = entries(rng, rows, count * size, 0.6, whole), np.eye(size)[rng.integers(size, size=count)].ravel()
     A = np.vstack([A, np.kron(np.eye(count), np.ones(size))])
-    room = np.r_[rng.integers(0, 2, rows), np.zeros(count)]
+    room = np.r_[rng.integers(1, 3, rows), np.zeros(count)]
     kind = {f"sos{rng.integers(1, 3)}": np.arange(count * size).reshape(count, size)}
     return lm.Problem(
         entries(rng, 1, count * size, 0.9, whole)[0],

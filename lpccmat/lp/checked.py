@@ -133,10 +133,11 @@ class CheckedLp:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:
                 yield solver.claim(solver.run())
-        if small := (self._own.lower.size + self._proven.size) * self._box[0].size <= rational.MOST_ENTRIES:
-            yield rational.solve(self._program(), self._clock)
-        for options in () if small else FALLBACKS:
+        entries = (self._own.lower.size + self._proven.size) * self._box[0].size
+        for options in FALLBACKS if entries > rational.QUICK_ENTRIES else ():
             yield solver.claim(solver.run_afresh(**options))
+        if entries <= rational.MOST_ENTRIES:
+            yield rational.solve(self._program(), self._clock)
 
     def _program(self) -> LinearProgram:
         parts = [self._own, *self._cuts]

@@ -15,8 +15,8 @@ from lpccmat.support.arrays import Floats
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.threads import Clock
 
-MOST_ENTRIES = 4000
-"""Up to this many rows times columns, a solve takes no more than about a second."""
+QUICK_ENTRIES, MOST_ENTRIES = 300, 4000
+"""Rows times columns. Up to the first, a solve beats more tries in HiGHS. At the second, it takes seconds."""
 
 
 def solve(lp: LinearProgram, clock: Clock) -> Claim:
