@@ -27,8 +27,7 @@ bench-check: .venv/installed-dev
 	$(BIN)/python -m benchmarks.strength large --time-limit 5
 	$(BIN)/python -m benchmarks.strength paper --time-limit 5
 	$(BIN)/python -m benchmarks.applications strong local sets strengthen
-	$(BIN)/python -m benchmarks.against_scip solve pairs-6.lp
-	$(BIN)/python -m benchmarks.against_scip strengthen pairs-6.lp
+	$(BIN)/python -m benchmarks.exact files knapsacks storage limits --time-limit 5
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

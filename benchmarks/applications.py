@@ -8,14 +8,13 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import milp
 
 import lpccmat as lm
-from lpccmat.solving.mip import with_binaries
 
-from .against_scip import scip_time, shown
 from .measure import APPLICATIONS, peak_bytes, peak_resident_bytes, scaled, seconds, warm_up
 from .models import battery, long_set
+from .solvers import in_milp, in_scip
 
 SECONDS = {"relu": 3, "boxqp-spar020": 8, "boxqp": 10, "storage": 10, "piecewise": 10}
 
@@ -94,14 +93,6 @@ def sets() -> None:
             print(pool.submit(_one_set, order, size).result(), flush=True)
 
 
-def highs_time(problem: lm.Problem, limit: float) -> tuple[float, bool]:
-    """Time the paper's MIP in SciPy's HiGHS, at its default gap of 1e-4."""
-    mip, integer = with_binaries(problem, (problem.lower, problem.upper), problem.members)
-    rows, box, ends = LinearConstraint(mip.A, mip.row_lower, mip.row_upper), Bounds(mip.lower, mip.upper), []
-    options = {"constraints": rows, "bounds": box, "integrality": integer, "options": {"time_limit": limit}}
-    return seconds(lambda: ends.append(milp(mip.sign * mip.c, **options))), ends[0].status == 0
-
-
 def strengthen() -> None:
     print("| Model | Radius | Cuts | Entries a cut | strengthen (s) | HiGHS (s) | SCIP (s) |\n| --- |" + " --: |" * 6)
     models = {f"`{name[:-6]}`": lm.read(APPLICATIONS / name) for name in known() if name.startswith("storage")}
@@ -113,7 +104,7 @@ def strengthen() -> None:
             model = found[-1]
             cuts = model.A.shape[0] - problem.A.shape[0]
             ours = f"{radius} | {cuts} | {(model.A.nnz - problem.A.nnz) / max(cuts, 1):.1f} | {time:.1f}"
-            theirs = f"{shown(*highs_time(model, limit))} | {shown(*scip_time(model, limit)[:2])}"
+            theirs = f"{in_milp(model, limit)} | {in_scip(model, limit)}"
             print(f"| {name} | {ours if radius else 'no cuts | | |'} | {theirs} |", flush=True)
 
 

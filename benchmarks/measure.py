@@ -23,6 +23,10 @@ def scaled(full: Size, tiny: Size) -> Size:
     return tiny if os.environ.get("LPCCMAT_BENCH_CHECK") else full
 
 
+LARGE = scaled([(200, 2, 0.1), (300, 2, 0.05), (300, 2, 0.3), (500, 2, 0.1), (2000, 2, 0.05)], [(40, 2, 0.3)])
+"""The large knapsacks."""
+
+
 def warm_up() -> None:
     """Load or compile the kernels, which is no part of any figure."""
     problem = lm.generate("cmkpc", 25, 2, 0.2)
@@ -32,6 +36,8 @@ def warm_up() -> None:
     lm.bound(problem, "cover", radius=2)
     lm.compile(problem, radius=2)
     lm.solve(problem.replace(conflicts=(), sos1=[range(25)]))
+    for size in (("cmkpc", 100, 2, 0.2), ("tpesc", 50, 5, 0.12)):
+        lm.solve(lm.generate(*size))
 
 
 def seconds(work: Callable[[], object], repeat: int = 1) -> float:
@@ -55,6 +61,8 @@ def peak_bytes(work: Callable[[], object]) -> int:
 
 def peak_resident_bytes() -> int:
     """Return the most memory that this process has held so far."""
+    if (status := Path("/proc/self/status")).exists():  # on Linux, getrusage starts from the parent's peak
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 

@@ -18,9 +18,7 @@ from lpccmat.study.running import PAPER_INSTANCES
 from lpccmat.study.summary import paper_figures
 from lpccmat.support.threads import Clock, OutOfTime
 
-from .measure import PUBLIC, peak_resident_bytes, scaled, warm_up
-
-LARGE = scaled([(200, 2, 0.1), (300, 2, 0.05), (300, 2, 0.3), (500, 2, 0.1), (2000, 2, 0.05)], [(40, 2, 0.3)])
+from .measure import LARGE, PUBLIC, peak_resident_bytes, scaled, warm_up
 
 
 def public(limit: float) -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from lpccmat.formats import read
     from lpccmat.presolve import tighten
     from lpccmat.problem import Problem
-    from lpccmat.results import BoundResult, Interrupted, Solution, Status
+    from lpccmat.results import BoundResult, Interrupted, Progress, Solution, Status
     from lpccmat.solving import solve
     from lpccmat.study.instances import generate
 
@@ -26,6 +26,7 @@ __all__ = [
     "LpccError",
     "LpccWarning",
     "Problem",
+    "Progress",
     "Relaxation",
     "Solution",
     "Status",
@@ -44,6 +45,7 @@ _HOMES = {
     "Cuts": "cuts.pool",
     "Interrupted": "results",
     "Problem": "problem",
+    "Progress": "results",
     "Relaxation": "compiler.relaxation",
     "Solution": "results",
     "Status": "results",

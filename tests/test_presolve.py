@@ -1,3 +1,4 @@
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -6,6 +7,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.presolve import presolved
+from lpccmat.presolve.tightening import without_single_rows
 from lpccmat.support import sets as kept
 from lpccmat.support.threads import Clock
 from tests import exact
@@ -33,12 +35,16 @@ def test_presolve_removes_no_feasible_point_in_exact_arithmetic(seed, monkeypatc
         monkeypatch.setattr(kept, "SHORT", 0)
         monkeypatch.setattr(kept, "LISTED_EDGES", 0)
     problem = in_other_units(awkward_problem(rng), rng) if seed % 4 else random_problem(seed, n=4)
-    tight, probed = lm.tighten(problem), presolved(problem, Clock(), everywhere=True)
+    tight, probed = lm.tighten(problem), presolved(problem.replace(integer=False), Clock(), everywhere=True)
+    whole, unfolded = presolved(problem, Clock(), everywhere=True), without_single_rows(problem)
     assert tight.conflicts.tolist() == problem.conflicts.tolist()
     for least, most in exact_ranges(problem):
-        for result in (tight, probed):
+        for result in (tight, probed, unfolded):
             assert all(low <= end for low, end in zip(result.lower.tolist(), least, strict=True))
             assert all(high >= end for high, end in zip(result.upper.tolist(), most, strict=True))
+        for j in np.flatnonzero(problem.integer):  # only `solve` rounds these
+            assert whole.lower[j] <= least[j] or whole.lower[j] <= math.ceil(least[j])
+            assert whole.upper[j] >= most[j] or whole.upper[j] >= math.floor(most[j])
         # In a convex piece, two variables that can each be nonzero can be so together.
         assert not any((least[i] or most[i]) and (least[j] or most[j]) for i, j in probed.conflicts)
     zero = (probed.lower == 0) & (probed.upper == 0)

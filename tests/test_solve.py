@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import lpccmat as lm
+from lpccmat.support.options import STRATEGIES
 from tests.cases import VALUES
 from tests.oracles import INF, enumerated_optimum, feasible_points, random_problem, value, worst_violation
 from tests.paths import CASES, INPUTS, PUBLIC, needs_public, published
@@ -22,7 +23,7 @@ def assert_feasible(problem, solution):
 def test_every_strategy_agrees_with_enumeration(seed):
     problem = random_problem(seed, integer=seed % 3 == 0)
     optimum = enumerated_optimum(problem)
-    for strategy in ("auto", "mip", "branch"):
+    for strategy in STRATEGIES:
         solution = lm.solve(problem, strategy=strategy)
         assert (solution.objective, solution.bound) == pytest.approx((optimum, optimum), abs=1e-5, rel=1e-6)
         if np.isfinite(optimum):
@@ -35,8 +36,8 @@ def test_every_strategy_agrees_with_enumeration(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_strategies_agree_on_deeper_trees(seed):
     problem = lm.generate("cmkpc", 22, 2, 0.25, seed=seed).replace(integer=seed % 2 == 0)
-    values = [lm.solve(problem, strategy=strategy).objective for strategy in ("mip", "branch")]
-    assert values == pytest.approx([enumerated_optimum(problem)] * 2)
+    values = [lm.solve(problem, strategy=strategy).objective for strategy in STRATEGIES]
+    assert values == pytest.approx([enumerated_optimum(problem)] * len(STRATEGIES))
 
 
 @pytest.mark.parametrize("name", VALUES)
@@ -53,7 +54,7 @@ def test_public_files_reach_their_published_optimum(name):
     assert_feasible(problem, solution)
 
 
-@pytest.mark.parametrize("strategy", ["auto", "mip", "branch"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("big", [1e5, 1e6, 1e9])
 def test_a_tolerance_times_a_large_bound_does_not_pass_as_complementarity(strategy, big):
     # Each member can be large, but only at a cost; the LP would like a little of both.
@@ -71,7 +72,7 @@ def test_an_improving_direction_with_no_feasible_point_is_infeasible():
     assert [lm.solve(problem).status for problem in (by_conflict, by_parity)] == ["infeasible"] * 2
 
 
-@pytest.mark.parametrize("strategy", ["auto", "mip", "branch"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_limit_returns_the_incumbent_and_a_bound(strategy):
     problem = lm.generate("cmkpc", 250, 2, 0.1)
     solution = lm.solve(problem, 1.5, strategy=strategy)

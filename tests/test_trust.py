@@ -4,7 +4,6 @@ import csv
 import warnings
 from collections import Counter
 from fractions import Fraction
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -116,9 +115,10 @@ def test_a_mip_that_is_unfit_for_its_tolerances_ends_no_search(monkeypatch):
     assert lm.solve(unfit, strategy="mip").objective == pytest.approx(-optimum(unfit)[0])
 
 
-def test_a_second_mip_run_gets_only_the_time_that_is_left():
+def test_a_second_mip_run_gets_only_the_time_that_is_left(monkeypatch):
     problem = lm.generate("cmkpc", 12, 2, 0.4)
-    solver, limits = Solver(problem, SimpleNamespace(remaining=60.0, cancelled=False, check=bool), problem.c > 0), []
+    monkeypatch.setattr(Clock, "remaining", 60.0)
+    solver, limits = Solver(problem, Clock(), problem.c > 0), []
     for _ in range(2):
         assert solver.run() is Outcome.OPTIMAL
         limits.append(solver._highs.getOptionValue("time_limit")[1])

@@ -111,7 +111,8 @@ class Stable:
     def bound(self) -> float:
         if not self.exhausted:
             return -np.inf
-        return min(self._priced.base - self._priced.unit * self._limit, *(tree.bound for tree in self._trees))
+        passed_over = self._priced.base - self._priced.unit * self._limit if self._limit >= 0 else np.inf
+        return min(passed_over, *(tree.bound for tree in self._trees))
 
     @property
     def finished(self) -> bool:

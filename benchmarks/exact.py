@@ -1,0 +1,99 @@
+"""`solve` beside its peers, as Markdown: ``python -m benchmarks.exact TABLE``. Reading a file is not timed."""
+
+import argparse
+import math
+from pathlib import Path
+from statistics import geometric_mean
+
+import lpccmat as lm
+from lpccmat.study.instances import parsed_size
+from lpccmat.study.summary import paper_figures
+
+from .measure import APPLICATIONS, LARGE, PUBLIC, scaled, warm_up
+from .models import battery
+from .solvers import Ending, in_milp, in_scip
+
+CASES = Path(__file__).parents[1] / "tests" / "data" / "cases"
+
+
+def named(*patterns: str) -> dict[str, lm.Problem]:
+    """Return the files that match. Only a check that the benchmarks run takes a file of the tests."""
+    found = [path for name in patterns for folder in (PUBLIC, APPLICATIONS) for path in sorted(folder.glob(name))]
+    if not found:
+        print("No file is there; set LPCCMAT_PUBLIC and LPCCMAT_APPLICATIONS to their folders.")
+    paths = scaled(found, [CASES / "pairs-6.lp"])
+    return {f"`{Path(path.name.removesuffix('.gz')).stem}`": lm.read(path) for path in paths}
+
+
+def ours(problem: lm.Problem, limit: float, enough: float = math.inf, **options: float) -> tuple[Ending, float]:
+    """Return how `solve` ended, and when it first reported a point whose gap is ``enough``."""
+    reports = []
+    solution = lm.solve(problem, limit, progress=reports.append, **options)
+    first = min((now.time for now in reports if math.isfinite(now.objective) and now.gap <= enough), default=math.inf)
+    return Ending(solution.time, solution.status == "optimal", solution.objective, solution.bound), first
+
+
+def files(limit: float, patterns: list[str]) -> None:
+    """A run that hits the limit counts as the limit. A file on which both do has no ratio."""
+    print("| File | solve (s) | One thread (s) | First point (s) | SCIP (s) | Ratio |\n| --- |" + " --: |" * 5)
+    runs = []
+    for name, problem in named(*patterns or ("*.lp*", "*.mps")).items():
+        (both, first), (one, _), scip = ours(problem, limit), ours(problem, limit, threads=1), in_scip(problem, limit)
+        both.must_agree(one, scip)
+        runs.append((both, one, scip))
+        ratio = f"{scip.time / both.time:.3g}" if both.done or scip.done else ""
+        print(f"| {name} | {both} | {one} | {first:.2f} | {scip} | {ratio} |", flush=True)
+    print(f"\nOf {len(runs)} files, SCIP finishes {sum(run[2].done for run in runs)}.")
+    for k, label in enumerate(("On all cores", "On one thread")):
+        pairs = [(run[k], run[2]) for run in runs]
+        ratios = [b.time / a.time for a, b in pairs if (a.done or b.done) and max(a.time, b.time) >= 1]
+        print(
+            f"{label}, solve finishes {sum(a.done for a, _ in pairs)}.",
+            f"It is {geometric_mean(ratios or [math.nan]):.1f} times faster in geometric mean over {len(ratios)},",
+            f"and over twice SCIP's time plus a second on {sum(a.time > 2 * b.time + 1 for a, b in pairs)}.",
+        )
+
+
+def knapsacks(limit: float, _: list[str]) -> None:
+    """Each time is the sum over the seeds."""
+    print("| Knapsack | Seeds | solve (s) | SCIP (s) | Ratio | Least ratio |\n| --- |" + " --: |" * 5)
+    sizes = [parsed_size(size) for family, size in paper_figures() if family == "cmkpc"]
+    rows = {size: 5 for size in sizes if size[0] == 100 and size[2] >= 0.1} | {(300, 2, 0.3): 1}
+    for size, seeds in scaled(rows, {(40, 2, 0.3): 1}).items():
+        problems = [lm.generate("cmkpc", *size, seed=seed) for seed in range(seeds)]
+        pairs = [(ours(problem, limit)[0], in_scip(problem, limit)) for problem in problems]
+        for a, b in pairs:
+            a.must_agree(b)
+        times = [sum(pair[k].time for pair in pairs) for k in (0, 1)]
+        cells = [f"{time:.3g}" + " (limit)" * (not all(pair[k].done for pair in pairs)) for k, time in enumerate(times)]
+        ratios = f"{times[1] / times[0]:.0f} | {min(b.time / a.time for a, b in pairs):.0f}"
+        print(f"| {size} | {seeds} | {' | '.join(cells)} | {ratios} |", flush=True)
+
+
+def storage(limit: float, _: list[str]) -> None:
+    """Both stop at a gap of 1e-4, which is SciPy's default."""
+    print("| File | Gap of 1 % (s) | solve (s) | milp (s) | solve / milp |\n| --- |" + " --: |" * 4)
+    for name, problem in scaled(named("storage-*"), {"battery": battery(48)}).items():
+        (mine, near), theirs = ours(problem, limit, 0.01, gap=1e-4), in_milp(problem, limit)
+        mine.must_agree(theirs)
+        print(f"| {name} | {near:.1f} | {mine} | {theirs} | {mine.time / theirs.time:.2f} |", flush=True)
+
+
+def limits(limit: float, _: list[str]) -> None:
+    print("| Model | solve's point | solve's bound | Time (s) | strong in half the time |\n| --- |" + " --: |" * 4)
+    for name, problem in (named("boxqp-*") | {size: lm.generate("cmkpc", *size) for size in LARGE}).items():
+        solution, half = lm.solve(problem, limit), lm.bound(problem, time_limit=limit / 2)
+        cells = f"{solution.objective:.6g} | {solution.bound:.6g} | {solution.time:.1f} | {half.bound:.6g}"
+        print(f"| {name} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    tables = {"files": files, "knapsacks": knapsacks, "storage": storage, "limits": limits}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="+", choices=tables)
+    parser.add_argument("--only", nargs="*", default=[], help="for 'files': their names, with wildcards")
+    parser.add_argument("--time-limit", type=float, default=60)
+    arguments = parser.parse_args()
+    warm_up()
+    for table in arguments.tables:
+        tables[table](arguments.time_limit, arguments.only)

@@ -1,0 +1,52 @@
+"""Other exact solvers, timed."""
+
+import math
+from typing import NamedTuple
+
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import lpccmat as lm
+from lpccmat.solving.mip import with_binaries
+from lpccmat.study.peers import scip_model
+
+from .measure import seconds
+
+
+class Ending(NamedTuple):
+    time: float
+    done: bool
+    objective: float
+    bound: float
+
+    def __str__(self) -> str:
+        """Show the time, or at a limit the gap."""
+        if self.done:
+            return f"{self.time:.3g}"
+        if not math.isfinite(self.objective):
+            return "no point"
+        gap = abs(self.bound - self.objective) / max(abs(self.objective), 1e-9)
+        return f"gap {100 * gap:.2g} %" if gap < 1 else "gap over 100 %"
+
+    def must_agree(self, *others: "Ending") -> None:
+        """Stop the benchmark if an optimum lies outside what another run brackets."""
+        for one, other in [pair for each in others for pair in ((self, each), (each, self)) if pair[0].done]:
+            low, high = sorted((other.objective, other.bound))
+            if not low - 2e-4 * max(1, abs(low)) <= one.objective <= high + 2e-4 * max(1, abs(high)):
+                raise AssertionError(f"{one!r} contradicts {other!r}")
+
+
+def in_scip(problem: lm.Problem, limit: float) -> Ending:
+    model = scip_model(problem, limit)
+    time, ends = seconds(model.optimize), (model.getPrimalbound(), model.getDualbound())
+    objective, bound = (end * math.inf if model.isInfinity(abs(end)) else end for end in ends)
+    return Ending(time, model.getStatus() == "optimal", objective, bound)
+
+
+def in_milp(problem: lm.Problem, limit: float) -> Ending:
+    """Time the paper's MIP, which has one binary for a pair, in SciPy's HiGHS at its default gap of 1e-4."""
+    mip, integer = with_binaries(problem, (problem.lower, problem.upper), problem.members)
+    rows, box, ends = LinearConstraint(mip.A, mip.row_lower, mip.row_upper), Bounds(mip.lower, mip.upper), []
+    options = {"constraints": rows, "bounds": box, "integrality": integer, "options": {"time_limit": limit}}
+    time = seconds(lambda: ends.append(milp(mip.sign * mip.c, **options)))
+    found = (math.inf, -math.inf) if ends[0].x is None else (ends[0].fun, ends[0].mip_dual_bound)
+    return Ending(time, ends[0].status == 0, *(mip.sign * end + problem.offset for end in found))
