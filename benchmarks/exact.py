@@ -57,7 +57,7 @@ def files(limit: float, patterns: list[str]) -> None:
 def knapsacks(limit: float, _: list[str]) -> None:
     """Each time is the sum over the seeds."""
     print("| Knapsack | Seeds | solve (s) | SCIP (s) | Ratio | Least ratio |\n| --- |" + " --: |" * 5)
-    sizes = [parsed_size(size) for family, size in paper_figures() if family == "cmkpc"]
+    sizes = [tuple(parsed_size(size)) for family, size in paper_figures() if family == "cmkpc"]
     rows = {size: 5 for size in sizes if size[0] == 100 and size[2] >= 0.1} | {(300, 2, 0.3): 1}
     for size, seeds in scaled(rows, {(40, 2, 0.3): 1}).items():
         problems = [lm.generate("cmkpc", *size, seed=seed) for seed in range(seeds)]

@@ -30,6 +30,9 @@ from lpccmat.support.arrays import Floats
 from lpccmat.support.kernels import kernel, lean, loose
 from lpccmat.support.linear import LinearProgram
 
+ROOM = 1e-7
+"""The rows are widened by this, which picks the smallest of their optimal duals. Those give much stronger cuts."""
+
 
 class Polytope:
     """The feasible set of an LP, with its rows and columns scaled to a largest entry of 1."""
@@ -42,7 +45,8 @@ class Polytope:
         box = np.array([np.r_[lp.lower, lp.row_lower], np.r_[lp.upper, lp.row_upper]]) * self._scale
         self._start = np.clip(np.r_[inside, lp.A @ inside] * self._scale, *box)
         fixed = box[1] - box[0] <= FEASIBLE
-        self._box = np.where(fixed, self._start, box)
+        self._room = np.where(fixed, 0.0, ROOM * (np.arange(fixed.size) >= n))
+        self._box = np.where(fixed, self._start, box + np.array([-self._room, self._room]))
         slack = Reference.slack(A * rows[:, None] / columns, np.zeros(n), 0.0)
         self._reference = slack.rebased(np.where(fixed, 0, BASIC).astype(np.uint8), self._box)
 
@@ -56,7 +60,8 @@ class Polytope:
         _solve_all(w, column_lengths(w), full, values, reduced)
         on_equations = reference.on_equations[:-1, : reference.equations.size]
         reduced[:, reference.equations] = np.einsum("ki,ij->kj", (full - reduced)[:, reference.basic], on_equations)
-        return values + np.einsum("kj,j->k", full, self._start), (reduced * self._scale)[:, n:]
+        values += np.einsum("kj,j->k", full, self._start) + np.einsum("kj,j->k", np.abs(reduced), self._room)
+        return values, (reduced * self._scale)[:, n:]
 
 
 def column_lengths(w: Slots) -> Floats:
