@@ -23,7 +23,9 @@ def scaled(full: Size, tiny: Size) -> Size:
     return tiny if os.environ.get("LPCCMAT_BENCH_CHECK") else full
 
 
-LARGE = scaled([(200, 2, 0.1), (300, 2, 0.05), (300, 2, 0.3), (500, 2, 0.1), (2000, 2, 0.05)], [(40, 2, 0.3)])
+LARGE = scaled(
+    [(200, 2, 0.1), (300, 2, 0.05), (300, 2, 0.3), (500, 2, 0.1), (1000, 2, 0.1), (2000, 2, 0.05)], [(40, 2, 0.3)]
+)
 """The large knapsacks."""
 
 
@@ -32,6 +34,7 @@ def warm_up() -> None:
     problem = lm.generate("cmkpc", 25, 2, 0.2)
     for engine in ("projected", "first-order", "extended"):
         lm.bound(problem, engine=engine)
+    lm.bound(lm.generate("cmkpc", 40, 2, 0.3), engine="semidefinite")
     lm.solve(problem, strategy="mip")
     lm.bound(problem, "cover", radius=2)
     lm.compile(problem, radius=2)

@@ -34,24 +34,41 @@ def public(limit: float) -> None:
 
 
 def large(limit: float) -> None:
-    """All of ours run first, so that the peak memory is ours."""
-    print("| Knapsack | On z alone | strong | Time (s) | Peak (GB) | SCIP root | SCIP tree | SCIP's point |")
-    print("| --- |" + " --: |" * 7)
-    ours = {}
+    """The earlier bounds are from the same run. The peak is the process's so far."""
+    times = limit / 6, limit / 2
+    print(
+        f"| Knapsack | {times[0]:g} s | {times[1]:g} s | {limit:g} s | Time (s) | Peak (GB) |\n| --- |" + " --: |" * 5
+    )
     for size in LARGE:
         result = lm.bound(lm.generate("cmkpc", *size), time_limit=limit)
-        cliques = min(step.bound for step in result.history if step.stage == "stable sets")
-        ours[size] = f"{cliques:.1f} | {result.bound:.1f} | {result.time:.1f} | {peak_resident_bytes() / 1e9:.1f}"
+        bounds = [min(step.bound for step in result.history if step.time <= time) for time in times]
+        cells = " | ".join(f"{figure:.1f}" for figure in (*bounds, result.bound, result.time))
+        print(f"| {size} | {cells} | {peak_resident_bytes() / 1e9:.1f} |", flush=True)
+
+
+def scip(limit: float) -> None:
+    print("| Knapsack | SCIP root | SCIP tree | SCIP's point |\n| --- |" + " --: |" * 3)
     for size in LARGE:
-        problem = lm.generate("cmkpc", *size)
-        scip = scip_model(problem, limit)
-        scip.setParam("limits/nodes", 1)
-        scip.optimize()
-        root = f"{scip.getDualbound():.1f}" + " (limit)" * (scip.getStatus() == "timelimit")
-        scip.setParam("limits/nodes", -1)
-        scip.optimize()  # goes on from the root, within the same limit
-        theirs = f"{root} | {scip.getDualbound():.1f} | {scip.getPrimalbound():.1f}"
-        print(f"| {size} | {ours[size]} | {theirs} |", flush=True)
+        model = scip_model(lm.generate("cmkpc", *size), limit)
+        model.setParam("limits/nodes", 1)
+        model.optimize()
+        root = f"{model.getDualbound():.1f}" + " (limit)" * (model.getStatus() == "timelimit")
+        model.setParam("limits/nodes", -1)
+        model.optimize()  # goes on from the root, within the same limit
+        print(f"| {size} | {root} | {model.getDualbound():.1f} | {model.getPrimalbound():.1f} |", flush=True)
+
+
+def dense(limit: float) -> None:
+    """The paper's hardest knapsack row."""
+    problems = [lm.generate("cmkpc", *scaled((100, 2, 0.2), (30, 2, 0.3)), seed=seed) for seed in range(scaled(10, 1))]
+    results = [lm.bound(problem, time_limit=limit) for problem in problems]
+    gaps = [
+        100 * (each.bound / lm.solve(problem).objective - 1) for each, problem in zip(results, problems, strict=True)
+    ]
+    print(
+        f"Mean gap {fmean(gaps):.2f} %, in {fmean(each.time for each in results):.1f} s:",
+        *(f"{gap:.2f}" for gap in gaps),
+    )
 
 
 def sparse(limit: float) -> None:
@@ -108,10 +125,11 @@ def paper(limit: float) -> None:
 
 
 if __name__ == "__main__":
-    tables = {"public": public, "large": large, "sparse": sparse, "paper": paper}
+    tables = {"public": public, "large": large, "scip": scip, "dense": dense, "sparse": sparse, "paper": paper}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=tables)
+    parser.add_argument("tables", nargs="+", choices=tables)
     parser.add_argument("--time-limit", type=float, default=60)
     arguments = parser.parse_args()
     warm_up()
-    tables[arguments.table](arguments.time_limit)
+    for table in arguments.tables:
+        tables[table](arguments.time_limit)

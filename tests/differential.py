@@ -21,7 +21,8 @@ SECONDS = 20
 RUNS = [
     *itertools.product(("edge", "cover", "strong"), ("extended", "projected", "first-order")),
     *itertools.product(("cover-cuts",), ("extended", "first-order")),
-    ("lp", "auto"),
+    ("strong", "semidefinite"),
+    ("strong", "semidefinite"),
     ("lp", "auto"),
 ]
 
@@ -152,7 +153,8 @@ def trial(seed):
                 solution = lm.solve(problem, SECONDS, strategy=strategy)
             runs[strategy] = solution, solve_is_wrong(problem, solution, truth)
         for method, engine in (("strong", "auto"), RUNS[seed % len(RUNS)]):
-            radius = 1 if engine != "auto" and method != "cover-cuts" and seed % 5 == 0 else None
+            local = engine not in ("auto", "semidefinite") and method != "cover-cuts"
+            radius = 1 if local and seed % 5 == 0 else None
             result = lm.bound(problem, method, engine=engine, time_limit=SECONDS, radius=radius)
             runs[f"{method} on {engine}"] = result, bound_is_wrong(problem, result, continuous, lp)
             counts.update(["bounds"] * (problem.sign * result.bound > -INF) + ["certified"] * result.certified)

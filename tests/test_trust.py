@@ -195,3 +195,10 @@ def test_sides_that_rounding_left_of_zeros_do_not_set_the_units(monkeypatch):
     clean, noisy = (problem.replace(**more, row_lower=np.r_[-INF, -INF, [side] * 15]) for side in (0, -1e-14))
     assert Scaling.of(noisy).columns.tolist() == Scaling.of(clean).columns.tolist()
     assert lm.solve(noisy).objective == pytest.approx(lm.solve(clean).objective)
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_of_equally_good_points_one_whose_value_is_mostly_rounding_is_not_returned(strategy):
+    # The optimal face reaches out to a bound of 1e14, where the objective's terms cancel to 11 digits.
+    problem, truth = differential.drawn(13853)
+    assert not differential.solve_is_wrong(problem, lm.solve(problem, strategy=strategy), truth)

@@ -42,8 +42,9 @@ def bound(
     partition, reduced, max_nonzeros
         As for `compile`.
     engine
-        ``"extended"``, ``"projected"`` (not for ``cover-cuts``), ``"first-order"``, or ``"auto"``. Where
-        a variable has no provable finite bound, ``extended`` takes the place of ``first-order``.
+        ``"extended"``, ``"projected"`` (not for ``cover-cuts``), ``"first-order"``, ``"semidefinite"`` (only
+        for ``strong``), or ``"auto"``. Where a variable has no provable finite bound, ``extended`` takes the place of
+        ``first-order``. Without a conflict between boxed members, ``auto`` takes that of ``semidefinite``.
     time_limit
         Seconds for the whole call. At the limit, the best bound so far is returned.
     radius
@@ -104,6 +105,8 @@ def _check_options(method: str, engine: str, stop: str, separators: list[Separat
         raise LpccError("separators must be functions that take a point and return Cuts or None.")
     if engine == "projected" and method == "cover-cuts":
         raise LpccError("the projected engine cannot run cover-cuts, whose cuts couple the blocks; use extended.")
+    if engine == "semidefinite" and method != "strong":
+        raise LpccError(f"the semidefinite engine has its own relaxation, and cannot give {method}; use strong.")
     if stop != "stall" and method != "cover-cuts":
         raise LpccError(f"stop={stop!r} is a rule for cover-cuts, not for {method}.")
     if not reduced and engine not in ("auto", "extended"):

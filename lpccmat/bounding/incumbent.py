@@ -11,7 +11,7 @@ from lpccmat.lp.certificate import satisfies
 from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.highs import Outcome
 from lpccmat.lp.rounding import dot
-from lpccmat.lp.tolerances import GAP, ROW, Objective
+from lpccmat.lp.tolerances import FAR, GAP, ROW, Objective
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints
 from lpccmat.support.kernels import kernel
@@ -70,7 +70,8 @@ class Incumbent:
         """
         face = self.face(x)
         with self._lock:
-            self._keep(self._rounding(np.clip(x, *face) if snap else x, face, polish))
+            point = self._rounding(np.clip(x, *face) if snap else x, face, polish)
+            self._keep(None if point is None else self._nearer(point, face))
 
     def offer_with(self, x: Floats, direction: Floats) -> bool:
         """Say whether x rounds to a feasible point that is zero on all that conflicts with the direction."""
@@ -86,6 +87,19 @@ class Incumbent:
         blocked: Bools = self._graph @ (x != 0) > 0
         blocked[self._long.blocked(x != 0)] = True
         return blocked
+
+    def _nearer(self, x: Floats, face: Box) -> Floats:
+        """If x is so far out that rounding blurs its value, look for as good a point nearer in."""
+        objective = self._objective
+        value = dot(objective.cost, x, objective.offset)
+        if (noise := objective.gap(0.0, value, x)) <= objective.gap(GAP, value) or value >= self.best[0]:
+            return x
+        for reach in (FAR, FAR**1.5):
+            inner = np.maximum(face[0], -reach), np.minimum(face[1], reach)
+            near = self._rounding(x, inner, True, np.inf) if np.abs(x).max() > reach else None
+            if near is not None and dot(objective.cost, near, objective.offset) <= value + noise:
+                return near
+        return x
 
     def _keep(self, x: Floats | None) -> None:
         if x is not None and (value := dot(self._objective.cost, x, self._objective.offset)) < self.best[0]:

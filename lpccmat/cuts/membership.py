@@ -19,6 +19,9 @@ from lpccmat.support.threads import Clock
 DENSE_ENTRIES = 400_000
 """Up to this size, a dense tableau is faster than HiGHS."""
 
+ROOM = 1e-8
+"""This much room in the rows gives the smallest of the optimal duals, whose cuts are much stronger."""
+
 
 class Membership:
     """The LP of one point in a space. Columns that sit at a bound of zero have ``w = 0``, and are left out."""
@@ -49,7 +52,7 @@ class Membership:
         on_left, on_right = left * self._direction, right * self._direction
         costs = np.hstack([(on_right - on_left)[:, self._live], np.tile((left + right > 0)[:, self._signed], 2)])
         if self._polytope is not None:
-            values, found = self._polytope.solve(costs)
+            values, found = self._polytope.solve(costs, ROOM)
         else:
             values, found = self._in_highs(costs, ((left > 0) * self._z)[:, self._signed])
         duals = np.zeros((len(left), self._count))

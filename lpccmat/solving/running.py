@@ -97,11 +97,14 @@ class RootCuts:
     def __init__(self, run: Run, clock: Clock) -> None:
         self._problem, self.tracker = run.tight, run.tracker(run.tight, clock)
         self.levels = Hierarchy(run.tight, cover_disjunctions(run.tight.listed(), "all", clock), self.tracker, ())
+        self._course = self.levels.course()
 
     def run(self, rounds: float, *, lifting: bool = True) -> None:
         """Go on for so many rounds. Without ``lifting``, stop where the stable-set cuts do."""
         last = self.tracker.steps + rounds + 1
-        self.levels.run(lambda: self.tracker.steps >= last or (self.levels.lifting and not lifting))
+        for _ in self._course:
+            if self.tracker.steps >= last or (self.levels.lifting and not lifting):
+                break
 
     def problem(self) -> Problem:
         """Return the problem with the proven cuts that bind."""

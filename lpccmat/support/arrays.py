@@ -9,6 +9,7 @@ from scipy import sparse
 from lpccmat.errors import LpccError
 
 Floats: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Flags: TypeAlias = NDArray[np.unsignedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]

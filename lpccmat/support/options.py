@@ -3,7 +3,7 @@
 FORMULATIONS = ("cover", "edge", "lp")
 CUTS = ("clique", "odd-cycle", "odd-anti-cycle", "clique-q", "bqp")
 METHODS = ("lp", "edge", "cover", "cover-cuts", "strong")
-ENGINES = ("auto", "extended", "projected", "first-order")
+ENGINES = ("auto", "extended", "projected", "first-order", "semidefinite")
 PARTITIONS = ("all", "approximate", "minimum")
 STOPS = ("stall", "paper")
 STRATEGIES = ("auto", "tree", "mip", "branch")

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.engines.tracker import Course, Tracker, to_the_end
 from lpccmat.compiler.disjunctions import Disjunctions, no_disjunctions
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import base_blocks, build
@@ -19,7 +19,6 @@ from lpccmat.cuts.listed import ListedProducts
 from lpccmat.cuts.pool import Pool, Separator, separate
 from lpccmat.lp.certificate import DualBound, dual_bound, emptiness
 from lpccmat.lp.pdhg import Iterate, iterate
-from lpccmat.lp.tolerances import GAP
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats, canonical, reduce_rows
@@ -34,8 +33,8 @@ CUTS_PER_COLUMN = 0.15
 QUIET = 0.1
 """The costly separators take turns once the others add fewer rows than this share of the working set."""
 
-STALL_SPAN, STALL_SHARE, LEAST_STEPS = 0.4, 0.002, 3000
-"""The bound has stalled when this last part of all steps closed less than this share of the gap that is left."""
+LEAST_STEPS = 3000
+"""It does not stall before so many."""
 
 OPENING_ROUNDS = 12
 
@@ -68,17 +67,13 @@ class FirstOrder:
     def z(self) -> Floats:
         return self._iterate.x[: self._lifting.problem.c.size]
 
-    def run(
-        self,
-        separators: Sequence[Separator],
-        costly: Sequence[Separator] = (),
-        *,
-        rounds: float = np.inf,
-        until: float = np.inf,
-    ) -> Status:
-        """Separate and iterate until the bound stalls, or for some ``rounds``, or ``until`` a time on the clock."""
+    def run(self, separators: Sequence[Separator], costly: Sequence[Separator] = ()) -> Status:
+        return to_the_end(self.course(separators, costly))
+
+    def course(self, separators: Sequence[Separator], costly: Sequence[Separator] = ()) -> Course:
+        """Separate and iterate until the bound stalls."""
         tracker, steps, values = self._tracker, [0], [-np.inf]
-        while len(steps) <= rounds and tracker.clock.elapsed < until and not tracker.closed:
+        while not tracker.closed:
             added = self._add_rows([*self._listed, *separators])
             if costly and added <= QUIET * len(self._pool):
                 self._add_rows([costly[len(steps) % len(costly)]])
@@ -89,14 +84,9 @@ class FirstOrder:
             tracker.clock.check()
             steps.append(steps[-1] + count)
             values.append(max(value, values[-1]))
-            gain = values[-1] - values[np.searchsorted(steps, (1 - STALL_SPAN) * steps[-1]) - 1]
-            gap = (
-                min(tracker.target - values[-1], tracker.objective.gap(0.1, values[-1]))
-                if tracker.target < np.inf
-                else 0.0
-            )
-            if steps[-1] >= LEAST_STEPS and gain <= max(STALL_SHARE * gap, tracker.objective.gap(GAP, values[-1])):
+            if steps[-1] >= LEAST_STEPS and tracker.stalled(steps, values):
                 break
+            yield values[-1]
         return Status.CONVERGED
 
     def most_violated(self, sets: Disjunctions, count: int) -> Disjunctions:
@@ -150,8 +140,8 @@ def on_variables(problem: Problem, tracker: Tracker, *, thorough: bool = False) 
     """
     flat, clock = Lifting(problem, no_disjunctions(problem)), tracker.clock
     engine, cliques = FirstOrder(flat, tracker, "stable sets"), [FAMILIES["clique"](flat, clock)]
-    if thorough:
-        engine.run(cliques, [FAMILIES["odd-cycle"](flat, clock)], until=clock.limit / 3)
-    else:
-        engine.run(cliques, rounds=OPENING_ROUNDS)
+    course = engine.course(cliques, [FAMILIES["odd-cycle"](flat, clock)] if thorough else ())
+    for rounds, _ in enumerate(course, 1):
+        if clock.elapsed >= clock.limit / 3 if thorough else rounds >= OPENING_ROUNDS:
+            break
     return engine

@@ -4,14 +4,14 @@ When the closure of one level stalls, its cuts become right factors, which start
 sparse model the first levels are local, each with twice the radius of the last, for as long as that pays.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from lpccmat.bounding.engines.rounds import Rounds, Settings
-from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.engines.tracker import Course, Tracker
 from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import Disjunctions, no_disjunctions
 from lpccmat.compiler.factors import Factors
@@ -34,9 +34,6 @@ LEVEL = Settings("level", window=6, share=0.02, gain=1e-8, plateau=40, patience=
 
 LEVEL_SHARE = 0.01
 """No further level is started after one that added less than this share of what all levels gained."""
-
-NEARLY_DONE = 0.03
-"""The levels do not pause once the gap that is left is this share of what they have gained."""
 
 MOST_FED = 1500
 """The cuts of earlier levels stay factors only up to this many in all."""
@@ -70,7 +67,7 @@ class Stabilised:
 
 
 class Hierarchy:
-    """The rounds of all levels, at one ``radius`` if it is given. They can be paused, and taken up again."""
+    """The rounds of all levels, at one ``radius`` if it is given."""
 
     def __init__(
         self,
@@ -90,28 +87,24 @@ class Hierarchy:
         if problem.sets:
             self._stable.append(partial(set_cuts, problem))
         self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)
-        self._stage, self.level, self._widening = "stable sets", 0, radius is None
+        self._stage, self._level, self._widening = "stable sets", 0, radius is None
         self._first, self._ends = -np.inf, list[float]()
         self._fed: list[tuple[Factors, bool]] = []
         self.finished = False
 
-    def run(self, pause: Callable[[], bool] = bool) -> Status:
-        """Go on to the end, or until ``pause`` says so after a round or a level."""
+    def course(self) -> Course:
         rounds, tracker = self._rounds, self._tracker
         while True:
             lifting = self.lifting
-            rounds.settings = replace(LEVEL, stage=self._stage, pause=pause)
-            status = rounds.run([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
-            if pause():
-                return status
+            rounds.settings = replace(LEVEL, stage=self._stage)
+            status = yield from rounds.course([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
             local = self._widening and self._cuts.radius is not None
             stopped = status is not Status.CONVERGED and (status is not Status.UNBOUNDED or (lifting and not local))
             if stopped or tracker.closed or not self._next_level(self._stalled(rounds.value)):
                 self.finished = True
                 return Status.NUMERICAL_LIMIT if self._cuts.troubled else status
             self._feed()
-            if pause():
-                return status
+            yield rounds.value
 
     @property
     def lifting(self) -> bool:
@@ -127,11 +120,6 @@ class Hierarchy:
         distinct = factors.stack(*(part for part, _ in self._fed))
         distinct = distinct.take(np.sort(distinct.distinct(np.random.default_rng(0))))
         self._cuts.feed(distinct, proven=all(proven for _, proven in self._fed))
-
-    @property
-    def nearly_done(self) -> bool:
-        tracker = self._tracker
-        return self._first > -np.inf and tracker.target - tracker.value <= NEARLY_DONE * (tracker.value - self._first)
 
     def _stalled(self, value: float) -> bool:
         """Note the value at which a level ended, and say whether it gained too little."""
@@ -158,8 +146,8 @@ class Hierarchy:
             return False
         elif stalled:
             cuts.resting[:] = False
-        self.level += 1
-        self._stage = f"level {self.level}"
+        self._level += 1
+        self._stage = f"level {self._level}"
         return True
 
     def _wider(self, left: Matrix, right: Matrix) -> tuple[int | None, bool]:

@@ -4,12 +4,12 @@ The extended engine starts them from a compiled relaxation. The projected engine
 plain LP, with `lpccmat.cuts.disjunctive` as the separator.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.engines.tracker import Course, Tracker, to_the_end
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.cuts.pool import VIOLATION, Pool, Separator, separate
 from lpccmat.lp.certificate import DualBound
@@ -29,13 +29,12 @@ INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance":
 class Settings:
     """How the rounds run.
 
-    They stop once ``pause`` says so, or when the last ``window`` gained less than
-    ``gain`` of the bound plus ``share`` of what all rounds gained. Before the first gain, they wait for
-    ``plateau`` rounds. A cut is added when violated by ``tolerance``, and retired after ``patience`` slack rounds.
+    They stop when the last ``window`` gained less than ``gain`` of the bound plus ``share`` of what all rounds gained.
+    Before the first gain, they wait for ``plateau`` rounds. A cut is added when violated by ``tolerance``, and retired
+    after ``patience`` slack rounds.
     """
 
     stage: str
-    pause: Callable[[], bool] = bool
     window: int = 50
     gain: float = 1e-10
     share: float = 0.0
@@ -71,6 +70,9 @@ class Rounds:
         self._lp.objective = replace(self._lp.objective, grain=tracker.objective.grain)
 
     def run(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Status:
+        return to_the_end(self.course(cheap, costly))
+
+    def course(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Course:
         """Solve and separate until no cut is violated or the bound stalls. Beside an LP solve, nothing is costly."""
         tracker, separators = self._tracker, [*cheap, *costly]
         values: list[float] = []
@@ -83,6 +85,7 @@ class Rounds:
             if outcome is Outcome.UNBOUNDED:
                 if not self._cut_off(x, 0.0, separators):
                     return self._unbounded_or_empty(separators)
+                yield self.value
                 continue
             if x is None or found.value == -np.inf:
                 return Status.NUMERICAL_LIMIT
@@ -93,8 +96,9 @@ class Rounds:
             if values and self.value > values[-1]:  # retiring on a plateau could cycle
                 self._retire(x)
             values.append(self.value)
-            over = tracker.closed or self.settings.pause()
-            if over or self.settings.stalled(values, tracker.objective) or not self._cut_off(x, 1.0, separators):
+            if not (over := tracker.closed or self.settings.stalled(values, tracker.objective)):
+                yield self.value
+            if over or not self._cut_off(x, 1.0, separators):
                 if not tried:
                     self._certify(found, x)
                 return Status.CONVERGED if outcome is Outcome.OPTIMAL else Status.NUMERICAL_LIMIT

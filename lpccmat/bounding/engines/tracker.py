@@ -1,7 +1,8 @@
 """The best bound of a run, with the LP behind it."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from bisect import bisect_left
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,9 +12,23 @@ from lpccmat.cuts.pool import WithCuts
 from lpccmat.lp.certificate import DualBound, dual_bound
 from lpccmat.lp.tolerances import GAP, TIE, Objective
 from lpccmat.problem import Problem
-from lpccmat.results import Step
+from lpccmat.results import Status, Step
 from lpccmat.support.arrays import Floats
 from lpccmat.support.threads import Clock
+
+STALL_SPAN, STALL_SHARE = 0.4, 0.002
+"""An iterative method has stalled when this last part of its steps closed less than this share of the gap left."""
+
+Course: TypeAlias = Generator[float, None, Status]
+"""An engine's run. After each round it yields the bound that it has by itself, or soon will, and can be paused."""
+
+
+def to_the_end(course: Course) -> Status:
+    while True:
+        try:
+            next(course)
+        except StopIteration as end:
+            return Status(end.value)
 
 
 class Entry(NamedTuple):
@@ -68,12 +83,23 @@ class Tracker:
         before = self.best
         if found.value >= before.value - self.objective.gap(TIE, before.value):
             self.best = Entry(max(found.value, before.value), z, lp, self.engine)
-        if self._incumbent is not None and z is not None and not self.closed:
-            self._incumbent.offer(z, polish=True)
+        if z is not None:
+            self.round(z)
         # A feasible point refutes an unproven bound that passes it.
         highest = self.target + self.objective.gap(10 * GAP, self.target, z)
         if self.best.value > max(highest, self.proven.value):
             self.best = before if self.proven.value <= before.value <= highest else self.proven
+
+    def round(self, z: Floats) -> None:
+        if self._incumbent is not None and not self.closed:
+            self._incumbent.offer(z, polish=True)
+
+    def stalled(self, steps: Sequence[int], values: Sequence[float], finest: float = GAP) -> bool:
+        """Say whether a method with these bounds after these steps has stalled. A gain under ``finest`` is none."""
+        last = values[-1]
+        gain = last - values[bisect_left(steps, (1 - STALL_SPAN) * steps[-1]) - 1] if last > -np.inf else 0.0
+        gap = min(self.target - last, self.objective.gap(0.1, last)) if self.target < np.inf else 0.0
+        return bool(gain <= max(STALL_SHARE * gap, self.objective.gap(finest, last)))
 
     def step(self, stage: str, rows: int, columns: int) -> None:
         """Add the best bound to the history, and report it."""

@@ -1,8 +1,8 @@
 """The method ``strong``: which families and engines, in which order. docs/methods.md gives the measurements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -11,20 +11,24 @@ from lpccmat.bounding.compiling import first_level
 from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
 from lpccmat.bounding.engines.hierarchy import Hierarchy
 from lpccmat.bounding.engines.rounds import STALL, Rounds
-from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.engines.semidefinite import semidefinite
+from lpccmat.bounding.engines.tracker import Course, Tracker
 from lpccmat.bounding.methods.paper import closure
+from lpccmat.bounding.methods.stages import Stage, share_out
 from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import Partition, cover_disjunctions
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.clique_q import CliqueQFamily
 from lpccmat.cuts.families import FAMILIES
+from lpccmat.cuts.graph import Graph, variable_graph
 from lpccmat.cuts.pool import Separator
 from lpccmat.cuts.products import CliqueProducts
 from lpccmat.presolve import presolved
 from lpccmat.presolve.tightening import bounds_by_side, boxed_problem, tightened
 from lpccmat.problem import Problem
 from lpccmat.results import Status
+from lpccmat.support.arrays import Matrix
 from lpccmat.support.threads import Clock
 
 TINY = 600
@@ -33,6 +37,9 @@ TINY = 600
 SMALL = 5000
 """Up to this many, an engine is worth trying even on the kind of graph that it is worse at."""
 
+QUICK = 15_000
+"""Up to this many, the coupled LP often closes the gap at once, and goes before the semidefinite block."""
+
 LARGE = 150_000
 """Past this many, the coupled LP does not catch up with the projected engine on a local graph."""
 
@@ -40,10 +47,10 @@ MOST_COLUMNS = 400_000
 """The first-order engine lifts only as many sets as fit in this."""
 
 LOCAL_DEGREE, LOCAL_COMPONENTS = 7, 4
-"""The projected engine goes first on a local graph: one of at most this mean degree, or in that many small parts."""
+"""A graph is local if it has at most this mean degree, or is in that many small parts."""
 
-PROJECTED_SHARE, PROJECTED_SECONDS = 0.15, 1.0
-"""It often closes the gap at once. The coupled LP has its turn after the longer of these, or a few levels."""
+NODES, LEAST_DEGREE = (30, 3000), 5
+"""The semidefinite block is for a graph of so many boxed members, mostly in one part, from this mean degree."""
 
 
 def strong_families(lifting: Lifting, clock: Clock) -> tuple[list[Separator], list[Separator]]:
@@ -60,14 +67,17 @@ def _is_matching(problem: Problem) -> bool:
     return 2 * problem.conflict_count == problem.members.size
 
 
+def _in_small_parts(adjacency: Matrix, members: int) -> bool:
+    return bool(LOCAL_COMPONENTS * np.bincount(connected_components(adjacency, directed=False)[1]).max() <= members)
+
+
 def _is_local(problem: Problem) -> bool:
     members = problem.members.size
-    largest = np.bincount(connected_components(problem.adjacency, directed=False)[1]).max()
-    return bool(2 * len(problem.conflicts) <= LOCAL_DEGREE * members or LOCAL_COMPONENTS * largest <= members)
+    return 2 * len(problem.conflicts) <= LOCAL_DEGREE * members or _in_small_parts(problem.adjacency, members)
 
 
 class Strong:
-    """Runs the engines that suit the problem, one after another, on one tracker."""
+    """Presolves, and shares the run between the stages that apply. Each says that for itself."""
 
     def __init__(
         self,
@@ -92,61 +102,70 @@ class Strong:
         self._problem, self._lifting = tight, Lifting(tight.listed(), sets, reduced)
 
     def run(self, engine: str) -> Status:
-        tracker, stages, ends = self._tracker, self._stages(engine), []
-        while not tracker.closed and (ended := next(stages, None)):
-            ends.append(ended)
-        if tracker.value == -np.inf:
-            return ends[-1]
-        return Status.CONVERGED if tracker.closed or Status.NUMERICAL_LIMIT not in ends else Status.NUMERICAL_LIMIT
-
-    def _stages(self, engine: str) -> Iterator[Status]:
-        """Run one stage for each value that is asked for."""
-        width = self._lifting.width
+        tracker = self._tracker
         if self._radius is not None and engine in ("extended", "first-order"):
-            yield closure(self._lifting, self._tracker, "extended", self._own, self._max_nonzeros, self._radius)
-        elif self._radius is not None or (engine == "auto" and not self._problem.sets.short.all()):
-            yield self._projected()
-        elif engine != "auto":
-            yield self._projected() if engine == "projected" else self._coupled(engine)
-        elif (self._problem.sets.order == 2).any():  # splits do more for an SOS2 than products of cliques
-            yield self._projected()
-            if width <= LARGE and self._coupled_engine:
-                yield self._coupled(self._coupled_engine)
-        elif self._local:
-            if width <= (SMALL if self._matching else LARGE):
-                clock = self._tracker.clock
-                seconds = max(PROJECTED_SHARE * clock.limit, min(PROJECTED_SECONDS, clock.limit / 2))
-                yield self._projected(clock.elapsed + seconds, levels=1 if width > SMALL else 4)
-                if self._coupled_engine:
-                    yield self._coupled(self._coupled_engine)
-            if not self._hierarchy.finished:
-                yield self._projected()
-        else:
-            if self._coupled_engine:
-                yield self._coupled(self._coupled_engine)
-            if width <= SMALL or not self._coupled_engine:
-                yield self._projected()
+            return closure(self._lifting, tracker, "extended", self._own, self._max_nonzeros, self._radius)
+        if self._radius is not None or engine == "projected":
+            return share_out([Stage(self._projected)], tracker)
+        if engine in ("extended", "first-order"):
+            return share_out([Stage(partial(self._coupled, engine))], tracker)
+        if engine == "semidefinite" and self._graph.adjacency.nnz and len(self._graph) <= NODES[1]:
+            return share_out([Stage(self._semidefinite)], tracker)
+        lifted = [self._coupled_stage(), self._semidefinite_stage()]
+        stages = self._projected_stage(), *lifted[:: 1 if self._lifting.width <= QUICK else -1]
+        return share_out([stage for stage in stages if stage is not None], tracker)
+
+    def _projected_stage(self) -> Stage | None:
+        """On a dense graph it is the last resort, unless there are sets to split."""
+        leads = self._local or self._splits
+        applies = leads or self._lifting.width <= SMALL or not (self._suits_block or self._boxed)
+        return Stage(self._projected, waits=not leads) if applies else None
+
+    def _coupled_stage(self) -> Stage | None:
+        """Splits do more for a set than products of cliques, and the block does more than a partial lifting."""
+        width, sets = self._lifting.width, self._problem.sets
+        most = SMALL if self._matching else LARGE if self._local or self._splits or self._suits_block else np.inf
+        if width > most or not sets.short.all():
+            return None
+        return Stage(self._coupled_if_it_fits, waits=self._splits)
+
+    def _semidefinite_stage(self) -> Stage | None:
+        return Stage(self._semidefinite, waits=self._splits) if self._suits_block else None
+
+    @property
+    def _splits(self) -> bool:
+        sets = self._problem.sets
+        return bool((sets.order == 2).any() or not sets.short.all())
+
+    @cached_property
+    def _suits_block(self) -> bool:
+        nodes, adjacency = len(self._graph), self._graph.adjacency
+        dense = NODES[0] <= nodes <= NODES[1] and adjacency.nnz >= LEAST_DEGREE * nodes
+        return dense and not _in_small_parts(adjacency, nodes)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return variable_graph(self._lifting.problem)
 
     @cached_property
     def _boxed(self) -> Problem | None:
         return boxed_problem(self._lifting.problem, self._tracker.clock)
 
-    @property
-    def _coupled_engine(self) -> str | None:
-        if self._lifting.width > TINY and self._boxed is not None:
-            return "first-order"
-        return "extended" if self._lifting.width <= SMALL else None
-
-    @cached_property
-    def _hierarchy(self) -> Hierarchy:
-        return Hierarchy(self._problem, self._lifting.disjunctions, self._tracker, self._own, self._radius)
-
-    def _projected(self, until: float = np.inf, levels: float = np.inf) -> Status:
+    def _projected(self) -> Course:
         self._tracker.engine = "projected"
-        own, clock = self._hierarchy, self._tracker.clock
-        return own.run(lambda: (clock.elapsed >= until or own.level > levels) and not own.nearly_done)
+        return Hierarchy(self._problem, self._lifting.disjunctions, self._tracker, self._own, self._radius).course()
 
-    def _coupled(self, engine: str) -> Status:
+    def _semidefinite(self) -> Course:
+        self._tracker.engine = "semidefinite"
+        return semidefinite(self._lifting.problem, self._graph, self._tracker, self._own)
+
+    def _coupled_if_it_fits(self) -> Course | None:
+        """Whether there is a box takes LPs to find out, so that waits until the stage has its turn."""
+        if self._lifting.width > TINY and self._boxed is not None:
+            return self._coupled("first-order")
+        return self._coupled("extended") if self._lifting.width <= SMALL else None
+
+    def _coupled(self, engine: str) -> Course:
         tracker, clock, lifting = self._tracker, self._tracker.clock, self._lifting
         if engine == "first-order" and self._boxed is not None:
             return self._first_order(replace(lifting, problem=self._boxed))
@@ -154,12 +173,12 @@ class Strong:
         settings = replace(STALL, stage="products", cuts_per_family=max(1000, lifting.width // 2))
         rounds = Rounds(first_level(lifting, [], clock, self._max_nonzeros), tracker, settings)
         cheap, costly = strong_families(lifting, clock)
-        return rounds.run([*cheap, *self._own], costly)
+        return rounds.course([*cheap, *self._own], costly)
 
-    def _first_order(self, lifting: Lifting) -> Status:
+    def _first_order(self, lifting: Lifting) -> Course:
         tracker, clock, problem = self._tracker, self._tracker.clock, lifting.problem
         below = on_variables(problem, tracker, thorough=lifting.width > MOST_COLUMNS)
         if lifting.width > MOST_COLUMNS:
             lifting = Lifting(problem, below.most_violated(lifting.disjunctions, MOST_COLUMNS // (1 + problem.c.size)))
         cheap, costly = strong_families(lifting, clock)
-        return FirstOrder(lifting, tracker, "products", below).run([*cheap, *self._own], costly)
+        return FirstOrder(lifting, tracker, "products", below).course([*cheap, *self._own], costly)

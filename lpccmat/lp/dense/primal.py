@@ -30,9 +30,6 @@ from lpccmat.support.arrays import Floats
 from lpccmat.support.kernels import kernel, lean, loose
 from lpccmat.support.linear import LinearProgram
 
-ROOM = 1e-7
-"""The rows are widened by this, which picks the smallest of their optimal duals. Those give much stronger cuts."""
-
 
 class Polytope:
     """The feasible set of an LP, with its rows and columns scaled to a largest entry of 1."""
@@ -45,22 +42,25 @@ class Polytope:
         box = np.array([np.r_[lp.lower, lp.row_lower], np.r_[lp.upper, lp.row_upper]]) * self._scale
         self._start = np.clip(np.r_[inside, lp.A @ inside] * self._scale, *box)
         fixed = box[1] - box[0] <= FEASIBLE
-        self._room = np.where(fixed, 0.0, ROOM * (np.arange(fixed.size) >= n))
-        self._box = np.where(fixed, self._start, box + np.array([-self._room, self._room]))
+        self._box, self._inequalities = np.where(fixed, self._start, box), ~fixed & (np.arange(fixed.size) >= n)
         slack = Reference.slack(A * rows[:, None] / columns, np.zeros(n), 0.0)
         self._reference = slack.rebased(np.where(fixed, 0, BASIC).astype(np.uint8), self._box)
 
-    def solve(self, costs: Floats) -> tuple[Floats, Floats]:
-        """Return the minimum and the row duals for each row of costs."""
-        n, reference = self._columns, self._reference
+    def solve(self, costs: Floats, room: float = 0.0) -> tuple[Floats, Floats]:
+        """Return the minimum and the row duals for each row of costs.
+
+        A little ``room`` in the rows picks the smallest of the optimal duals. The value is theirs without the room.
+        """
+        n, reference, rooms = self._columns, self._reference, room * self._scale * self._inequalities
         full = np.pad(costs, ((0, 0), (0, self._scale.size - n))) / self._scale
-        values, reduced, w = np.empty(len(costs)), np.zeros_like(full), reference.slots(2, self._box)
+        values, reduced = np.empty(len(costs)), np.zeros_like(full)
+        w = reference.slots(2, self._box + np.array([-rooms, rooms]))
         load_first(reference, w, reference.codes)
         w.state[0, VALUE] = np.where(w.variable[0] >= 0, self._start[w.variable[0]], 0.0)
         _solve_all(w, column_lengths(w), full, values, reduced)
         on_equations = reference.on_equations[:-1, : reference.equations.size]
         reduced[:, reference.equations] = np.einsum("ki,ij->kj", (full - reduced)[:, reference.basic], on_equations)
-        values += np.einsum("kj,j->k", full, self._start) + np.einsum("kj,j->k", np.abs(reduced), self._room)
+        values += np.einsum("kj,j->k", full, self._start) + np.einsum("kj,j->k", np.abs(reduced), rooms)
         return values, (reduced * self._scale)[:, n:]
 
 
