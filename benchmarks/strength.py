@@ -36,9 +36,8 @@ def public(limit: float) -> None:
 def large(limit: float) -> None:
     """The earlier bounds are from the same run. The peak is the process's so far."""
     times = limit / 6, limit / 2
-    print(
-        f"| Knapsack | {times[0]:g} s | {times[1]:g} s | {limit:g} s | Time (s) | Peak (GB) |\n| --- |" + " --: |" * 5
-    )
+    print(f"| Knapsack | {times[0]:g} s | {times[1]:g} s | {limit:g} s | Time (s) | Peak (GB) |")
+    print("| --- |" + " --: |" * 5)
     for size in LARGE:
         result = lm.bound(lm.generate("cmkpc", *size), time_limit=limit)
         bounds = [min(step.bound for step in result.history if step.time <= time) for time in times]
@@ -60,15 +59,14 @@ def scip(limit: float) -> None:
 
 def dense(limit: float) -> None:
     """The paper's hardest knapsack row."""
-    problems = [lm.generate("cmkpc", *scaled((100, 2, 0.2), (30, 2, 0.3)), seed=seed) for seed in range(scaled(10, 1))]
-    results = [lm.bound(problem, time_limit=limit) for problem in problems]
-    gaps = [
-        100 * (each.bound / lm.solve(problem).objective - 1) for each, problem in zip(results, problems, strict=True)
-    ]
-    print(
-        f"Mean gap {fmean(gaps):.2f} %, in {fmean(each.time for each in results):.1f} s:",
-        *(f"{gap:.2f}" for gap in gaps),
-    )
+    print("| Seed | Gap (%) | Time (s) |\n| --- | --: | --: |")
+    gaps = []
+    for seed in range(scaled(10, 1)):
+        problem = lm.generate("cmkpc", *scaled((100, 2, 0.2), (30, 2, 0.3)), seed=seed)
+        result = lm.bound(problem, time_limit=limit)
+        gaps.append(100 * (result.bound / lm.solve(problem).objective - 1))
+        print(f"| {seed} | {gaps[-1]:.2f} | {result.time:.1f} |", flush=True)
+    print(f"\nThe mean gap is {fmean(gaps):.2f} %.")
 
 
 def sparse(limit: float) -> None:

@@ -52,6 +52,9 @@ TROUBLED_NODES, TROUBLED_SHARE = 100, 0.5
 STRONG_FROM, STRONG_TRIAL, STRONG_SHARE = 0.42, 0.08, 0.56
 """Shares of a time limit: when ``strong`` starts, how long it has to pass the search's bound, and its most."""
 
+STRONG_ROUNDS = 5
+"""It is not judged before it has had so many."""
+
 
 def suits(problem: Problem) -> bool:
     m, n = problem.A.shape
@@ -222,7 +225,7 @@ class InTree:
 
         def watch(_: Step | None = None) -> None:
             self._clock.tick()
-            if own.elapsed > STRONG_TRIAL * limit and tracker.value <= ahead_of:
+            if own.elapsed > STRONG_TRIAL * limit and tracker.steps > STRONG_ROUNDS and tracker.value <= ahead_of:
                 own.cancel()
 
         tracker, own.tick = (

@@ -15,8 +15,8 @@ from lpccmat.results import Status
 FIRST_SHARE, FIRST_SECONDS, FIRST_ROUNDS = 0.1, 0.5, 20
 """The first stage is alone for this share of a limit, or these seconds if that is longer; or for so many rounds."""
 
-TRIAL_ROUNDS, LEAST_SHARE = 2, 0.08
-"""Each stage gets this many rounds before it is judged, and always this share of the effort."""
+TRIAL_ROUNDS, TRIAL_SHARE, LEAST_SHARE = 8, 0.4, 0.06
+"""Some engines start slowly. A stage is due the first share of the effort for so many rounds, and then the second."""
 
 DOUBLINGS = 1.5
 """Gains shrink from one doubling to the next, so no promise counts more of them."""
@@ -33,8 +33,11 @@ class Stage:
     efforts: list[float] = field(default_factory=lambda: [0.0])
     values: list[float] = field(default_factory=lambda: [-math.inf])
 
+    def is_due(self, total: float) -> bool:
+        return self.efforts[-1] <= total * (TRIAL_SHARE if len(self.values) <= TRIAL_ROUNDS else LEAST_SHARE)
+
     def promise(self, left: float) -> float:
-        if len(self.values) <= TRIAL_ROUNDS:
+        if len(self.values) == 1:
             return math.inf
         effort, value = self.efforts[-1], self.values[-1]
         earlier = self.values[max(1, bisect_right(self.efforts, effort / 2) - 1)]
@@ -49,8 +52,8 @@ def share_out(stages: Sequence[Stage], tracker: Tracker) -> Status:
     alone = max(FIRST_SHARE * clock.limit, min(FIRST_SECONDS, clock.limit / 2)) if timed else FIRST_ROUNDS
     while going and not tracker.closed:
         ready, total = [each for each in going if not each.waits] or going[:1], sum(s.efforts[-1] for s in stages)
-        starved = [each for each in ready if each.efforts[-1] < LEAST_SHARE * total]
-        best = max(starved or ready, key=lambda each: min(each.promise(clock.remaining), tracker.target))
+        due = [each for each in ready if each.is_due(total)]
+        best = max(due or ready, key=lambda each: min(each.promise(clock.remaining), tracker.target))
         stage, before = ready[0] if total < alone else best, clock.elapsed
         if stage.course is None:
             stage.course, stage.engine = stage.start(), tracker.engine
