@@ -49,7 +49,7 @@ MIP_AFTER = 0.8
 TROUBLED_NODES, TROUBLED_SHARE = 100, 0.5
 """The tree gives way once it has handed so many nodes to HiGHS, and they are this share of its work."""
 
-STRONG_FROM, STRONG_TRIAL, STRONG_SHARE = 0.42, 0.08, 0.56
+STRONG_FROM, STRONG_TRIAL, STRONG_SHARE = 0.35, 0.08, 0.63
 """Shares of a time limit: when ``strong`` starts, how long it has to pass the search's bound, and its most."""
 
 STRONG_ROUNDS = 5

@@ -28,7 +28,7 @@ def semidefinite(problem: Problem, graph: Graph, tracker: Tracker, own: Sequence
         try:
             cut = block.advance(count)
         except (FloatingPointError, np.linalg.LinAlgError):  # single precision is not for every model
-            break
+            return Status.NUMERICAL_LIMIT
         tracker.round(z := block.z)
         if (status := rounds.run([_always(cut), *own])) is not Status.CONVERGED:
             return status

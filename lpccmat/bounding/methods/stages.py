@@ -47,7 +47,7 @@ class Stage:
 
 def share_out(stages: Sequence[Stage], tracker: Tracker) -> Status:
     """Run the stages until the bound meets a point, or all have ended."""
-    clock, going, ends = tracker.clock, list(stages), []
+    clock, going, ends = tracker.clock, list(stages), list[Status]()
     timed = clock.limit < math.inf
     alone = max(FIRST_SHARE * clock.limit, min(FIRST_SECONDS, clock.limit / 2)) if timed else FIRST_ROUNDS
     while going and not tracker.closed:
@@ -70,5 +70,5 @@ def share_out(stages: Sequence[Stage], tracker: Tracker) -> Status:
     if tracker.closed:
         return Status.CONVERGED
     if tracker.value == -math.inf:
-        return ends[-1]  # type: ignore[no-any-return]
+        return ends[-1]
     return Status.NUMERICAL_LIMIT if Status.NUMERICAL_LIMIT in ends else Status.CONVERGED

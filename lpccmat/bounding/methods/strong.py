@@ -41,7 +41,7 @@ QUICK = 15_000
 """Up to this many, the coupled LP often closes the gap at once, and goes before the semidefinite block."""
 
 LARGE = 150_000
-"""Past this many, the coupled LP does not catch up with the projected engine on a local graph."""
+"""Past this many, the coupled LP does not catch up with the projected engine on a local graph, or with the block."""
 
 MOST_COLUMNS = 400_000
 """The first-order engine lifts only as many sets as fit in this."""
@@ -115,19 +115,19 @@ class Strong:
         stages = self._projected_stage(), *lifted[:: 1 if self._lifting.width <= QUICK else -1]
         return share_out([stage for stage in stages if stage is not None], tracker)
 
-    def _projected_stage(self) -> Stage | None:
+    def _projected_stage(self) -> Stage:
         """On a dense graph it is the last resort, unless there are sets to split."""
-        leads = self._local or self._splits
-        applies = leads or self._lifting.width <= SMALL or not (self._suits_block or self._boxed)
-        return Stage(self._projected, waits=not leads) if applies else None
+        if self._local or self._matching or self._splits:
+            return Stage(self._projected)
+        small = self._lifting.width <= SMALL
+        return Stage(lambda: self._projected() if small or self._boxed is None else None, waits=True)
 
     def _coupled_stage(self) -> Stage | None:
-        """Splits do more for a set than products of cliques, and the block does more than a partial lifting."""
-        width, sets = self._lifting.width, self._problem.sets
-        most = SMALL if self._matching else LARGE if self._local or self._splits or self._suits_block else np.inf
-        if width > most or not sets.short.all():
+        """Splits do more for a set than products of cliques, and the block does more on a large graph."""
+        width, most = self._lifting.width, SMALL if self._matching else LARGE if self._local or self._splits else np.inf
+        if width > most or not self._problem.sets.short.all():
             return None
-        return Stage(self._coupled_if_it_fits, waits=self._splits)
+        return Stage(self._coupled_if_it_fits, waits=self._splits or (width > LARGE and self._suits_block))
 
     def _semidefinite_stage(self) -> Stage | None:
         return Stage(self._semidefinite, waits=self._splits) if self._suits_block else None
