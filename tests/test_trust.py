@@ -198,7 +198,16 @@ def test_sides_that_rounding_left_of_zeros_do_not_set_the_units(monkeypatch):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_of_equally_good_points_one_whose_value_is_mostly_rounding_is_not_returned(strategy):
-    # The optimal face reaches out to a bound of 1e14, where the objective's terms cancel to 11 digits.
-    problem, truth = differential.drawn(13853)
+@pytest.mark.filterwarnings("ignore::lpccmat.LpccWarning")
+@pytest.mark.parametrize("seed", [13853, 29849])
+def test_the_optimum_keeps_its_digits_where_the_objectives_terms_cancel(seed, strategy):
+    # One's optimal face reaches out to a bound of 1e14. In the other, a row's tolerance is worth 1e-6 of the value.
+    problem, truth = differential.drawn(seed)
     assert not differential.solve_is_wrong(problem, lm.solve(problem, strategy=strategy), truth)
+
+
+@pytest.mark.filterwarnings("ignore::lpccmat.LpccWarning")
+def test_a_run_that_has_a_bound_does_not_end_as_unbounded():
+    result = lm.bound(differential.drawn(14228)[0], "cover", engine="projected")
+    assert result.status != "unbounded"
+    assert 0 <= result.bound < INF

@@ -68,7 +68,9 @@ class Incumbent:
 
         ``polish`` solves for its continuous part again. With ``snap``, an x that is on its face up to rounding is not.
         """
-        face = self.face(x)
+        face, cost, offset = self.face(x), self._objective.cost, self._objective.offset
+        # Where the objective's terms cancel, the tolerance on the rows is worth more than the gap.
+        polish = polish or bool(ROW * np.abs(cost * x).sum() > self._objective.gap(10 * GAP, dot(cost, x, offset)))
         with self._lock:
             point = self._rounding(np.clip(x, *face) if snap else x, face, polish)
             self._keep(None if point is None else self._nearer(point, face))

@@ -42,7 +42,8 @@ class Method:
             return Status.INTERRUPTED
         if tracker.value == np.inf:
             return Status.INFEASIBLE
-        if status in (Status.INFEASIBLE, Status.NUMERICAL_LIMIT):
+        refuted = status is Status.UNBOUNDED and tracker.value > -np.inf  # an LP with fewer cuts had a bound
+        if refuted or status in (Status.INFEASIBLE, Status.NUMERICAL_LIMIT):
             return Status.CONVERGED if tracker.closed else Status.NUMERICAL_LIMIT
         return status
 
