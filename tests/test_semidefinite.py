@@ -8,7 +8,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.bounding.engines.tracker import Tracker
-from lpccmat.bounding.methods.stages import Stage, share_out
+from lpccmat.bounding.methods.stages import LEAST_SHARE, Stage, share_out
 from lpccmat.cuts.graph import variable_graph
 from lpccmat.cuts.semidefinite import Block
 from lpccmat.cuts.semidefinite.hypermetric import TERMS, Found, rows_of, violated
@@ -128,9 +128,8 @@ def test_the_stage_that_gains_gets_the_rounds_and_none_starves():
 
         return Stage(course, **options)
 
-    rounds = np.arange(1, 300)
+    rounds = np.arange(1, 600)
     stages = [stage("flat", 0 * rounds + 2), stage("last", [9], waits=True), stage("gains", np.log2(rounds))]
     share_out(stages, Tracker(lm.Problem([1], upper=1), Clock()))
-    assert 20 <= turns[:300].count("flat") <= 30
-    assert "flat" in turns[200:300]
+    assert turns[:600].count("flat") == pytest.approx(600 * LEAST_SHARE, abs=1)
     assert turns.index("last") == len(turns) - 1 == 2 * rounds.size
