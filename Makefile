@@ -12,6 +12,7 @@ test: .venv/installed-dev
 
 differential: .venv/installed-dev
 	$(BIN)/python -m tests.differential $(COUNT)
+	$(BIN)/python -m tests.ledgers $(COUNT)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -166,8 +166,9 @@ def trial(seed):
     return counts, lines
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(trial, description):
+    """Run the trials that the command line asks for, and exit with 1 if any was wrong."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int)
@@ -179,3 +180,7 @@ if __name__ == "__main__":
                 print(line, flush=True)
     print(", ".join(f"{count:,} {what}" for what, count in total.items()))
     raise SystemExit(total["wrong"] > 0)
+
+
+if __name__ == "__main__":
+    main(trial, __doc__)

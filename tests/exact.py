@@ -14,6 +14,11 @@ def exact(value):
     return value if abs(value) == INF else Fraction(value)
 
 
+def decimal(value):
+    """The number as it is printed, which for up to 15 digits is the decimal that was typed."""
+    return value if abs(value) == INF else Fraction(repr(float(value)))
+
+
 def _pivot(rows, basis, r, k):
     rows[r] = own = [entry / rows[r][k] for entry in rows[r]]
     for i, row in enumerate(rows):
@@ -92,16 +97,24 @@ def _with_integers(c, rows, lower, upper, integers):
     raise TooHard
 
 
-def optimum(problem, *, conflicts=True, integers=True):
-    """Return the least ``sign * objective``, and the size of its terms at an optimal point."""
-    c = [Fraction(cost) for cost in problem.sign * problem.c]
+def optima(problem, *, conflicts=True, integers=True, number=exact):
+    """Return the least ``sign * c x`` and a feasible x in each case of the conflicts. ``number`` reads the floats."""
+    c = [number(cost) for cost in problem.sign * problem.c]
     sides = zip(problem.A.toarray().tolist(), problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True)
-    rows = [(list(map(Fraction, a)), exact(low), exact(high)) for a, low, high in sides]
+    rows = [(list(map(number, a)), number(low), number(high)) for a, low, high in sides]
     whole = [j for j in range(len(c)) if integers and problem.integer[j]]
     boxes = pieces(problem) if conflicts else [(problem.lower, problem.upper)]
-    cases = (_with_integers(c, rows, *([exact(end) for end in side.tolist()] for side in box), whole) for box in boxes)
+    return [_with_integers(c, rows, *([number(end) for end in side.tolist()] for side in box), whole) for box in boxes]
+
+
+def best_of(problem, cases, number=exact):
+    """Return the least ``sign * objective``, and the size of its terms at an optimal point."""
     value, x = min(cases, key=lambda case: case[0], default=(INF, None))
     if abs(value) == INF:
         return value, 0.0
-    terms = abs(problem.offset) + sum(abs(cost * at) for cost, at in zip(c, x, strict=True))
-    return value + Fraction(problem.sign * problem.offset), float(terms)
+    terms = abs(problem.offset) + sum(abs(cost * at) for cost, at in zip(problem.c.tolist(), x, strict=True))
+    return value + number(problem.sign * problem.offset), float(terms)
+
+
+def optimum(problem, *, number=exact, **kept):
+    return best_of(problem, optima(problem, number=number, **kept), number)

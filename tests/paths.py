@@ -11,6 +11,7 @@ CASES = ROOT / "tests" / "data" / "cases"
 INPUTS = ROOT / "tests" / "data" / "inputs"
 FAULTS = ROOT / "tests" / "data" / "faults"
 STATED = ROOT / "tests" / "data" / "stated"
+USERS = ROOT / "tests" / "data" / "users"
 STORED = ROOT / "tests" / "data" / "stored"
 PUBLIC = Path(os.environ.get("LPCCMAT_PUBLIC", ROOT.parent / "shared" / "public"))
 

@@ -4,6 +4,9 @@ For any multipliers y, ``min c x >= y·b + min over the box of (c - Aᵀy) x``, 
 row that y's sign selects. With every rounding error subtracted, that is a proof. It fails, or is weak, where
 rounding leaves a reduced cost that points toward an infinite or huge bound. If that cost is only a `RESIDUE`
 of its own terms, the variable is taken at the solver's value instead: that bound is checked, but not proven.
+
+Both hold for the decimals that the numbers were rounded from: each number is moved by its `doubt`, the worse way. A
+checked bound is spared the first `ZERO` of what that costs, so that it can still meet a point whose value is zero.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.lp.rounding import UNDERFLOW, Sum, plus, plus_product, rounded_down
-from lpccmat.lp.tolerances import NOISE, RESIDUE, ROW_CAP
+from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, doubts, plus, plus_product, rounded_down
+from lpccmat.lp.tolerances import NOISE, RESIDUE, ROW_CAP, ZERO
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
@@ -38,35 +41,40 @@ def dual_bound(
     x: Floats | None = None,
     terms: Floats | None = None,
     free: Matrix | None = None,
+    spared: float = ZERO,
 ) -> DualBound:
     """Return the bound that the duals give on ``cost @ x + offset``. ``terms`` receives each variable's part.
 
     ``free`` has the weights of `lpccmat.presolve.free`, through which a proof can do without a variable's bounds.
     """
-    reduced = np.zeros((cost.size, 4))  # a `Sum`, and the size of its terms
+    reduced = np.zeros((cost.size, 5))  # a `Sum`, the size of its terms, and their doubt
     reduced[:, 0], reduced[:, 3] = cost, np.abs(cost)
-    total, start = (float(offset), 0.0, 0.0), 0
+    total, of_sides, start = (float(offset), 0.0, 0.0), 0.0, 0
     for part in rows:
         y, start = duals[start : start + part.lower.size], start + part.lower.size
-        total = _price(*_arrays(part), part.grain, y, reduced, total)
+        total, of_sides = _price(*_arrays(part), part.grain, y, reduced, total, of_sides)
     near, terms = np.zeros(cost.size) if x is None else x, np.empty(cost.size) if terms is None else terms
-    found = DualBound(*_minimise(reduced, frozen(box[0]), frozen(box[1]), near, total, terms))
+    ends, costs = (frozen(box[0]), frozen(box[1])), frozen(cost)
+    of_sides += doubt(float(offset))
+    found = DualBound(*_minimise(reduced, costs, *ends, near, total, of_sides, spared, terms))
     if free is None or found.proven > -np.inf:
         return found
-    defined, doubt = np.flatnonzero(np.diff(free.indptr)), np.zeros(free.shape[0])
-    doubt[defined] = np.abs(reduced[defined, 0] + reduced[defined, 1]) + 2 * reduced[defined, 2]
-    moved = 2 * (np.where(doubt > 0, doubt + UNDERFLOW**0.5, 0.0) @ free)
-    reduced[defined, :3] = 0.0
+    defined, left = np.flatnonzero(np.diff(free.indptr)), np.zeros(free.shape[0])
+    high, low, error, _, of_entries = reduced[defined].T
+    left[defined] = np.abs(high + low) + 2 * error + of_entries + doubts(cost[defined])
+    moved = 2 * (np.where(left > 0, left + UNDERFLOW**0.5, 0.0) @ free)
+    reduced[defined], costs = 0.0, cost.copy()
+    costs[defined] = 0.0
     reduced[: free.shape[0], 2] += moved[1:]
     total = total[0], total[1], total[2] + moved[0]
-    proven = _minimise(reduced, frozen(box[0]), frozen(box[1]), near, total, np.empty(cost.size))[1]
+    proven = _minimise(reduced, frozen(costs), *ends, near, total, of_sides, spared, np.empty(cost.size))[1]
     return DualBound(max(found.value, proven), proven)
 
 
 def emptiness(rows: Sequence[Rows], ray: Floats, box: Box) -> DualBound:
     """Return an infinite bound if these multipliers show that no point of the box satisfies the rows."""
     terms = np.empty(box[0].size)
-    found = dual_bound(np.zeros(terms.size), 0.0, rows, ray, box, terms=terms)
+    found = dual_bound(np.zeros(terms.size), 0.0, rows, ray, box, terms=terms, spared=0.0)
     if found.proven > 0:
         return DualBound(np.inf, np.inf)
     sides = np.concatenate([[], *(part.lower for part in rows)]), np.concatenate([[], *(part.upper for part in rows)])
@@ -106,42 +114,56 @@ def _price(
     y: Floats,
     d: Floats,
     total: Sum,
-) -> Sum:
-    """Take ``Aᵀy`` off the reduced costs d, and return ``total + y·b``."""
+    of_sides: float,
+) -> tuple[Sum, float]:
+    """Take ``Aᵀy`` off the reduced costs d. Return ``total + y·b``, and ``of_sides`` plus the doubt of ``y·b``."""
     for row in range(y.size):
         side = lower[row] if y[row] > 0 else upper[row]
         if 0 < abs(y[row]) < np.inf and abs(side) < np.inf:
-            total = plus_product(total, y[row], side)
+            total, of_sides = plus_product(total, y[row], side), of_sides + abs(y[row]) * doubt(side)
             for k in range(indptr[row], indptr[row + 1]):
                 j = indices[k]
                 d[j, 0], d[j, 1], d[j, 2] = plus_product((d[j, 0], d[j, 1], d[j, 2]), -y[row], data[k])
                 d[j, 3] += abs(y[row]) * max(abs(data[k]), grain)
-    return total
+                d[j, 4] += abs(y[row]) * doubt(data[k])
+    return total, of_sides
 
 
 @kernel
-def _plus_term(total: Sum, d: float, doubt: float, end: float, reach: float) -> Sum:
-    """Return ``total + d end``, for a d that is known only within ``doubt`` and an end within ``reach``."""
+def _plus_term(total: Sum, d: float, within: float, end: float, reach: float) -> Sum:
+    """Return ``total + d end``, for a d that is known only ``within`` so much, and an end within ``reach``."""
     high, low, error = plus_product(total, d, end)
-    return high, low, error + (doubt * reach + UNDERFLOW if doubt > 0 and reach > 0 else 0.0)
+    return high, low, error + (within * reach + UNDERFLOW if within > 0 and reach > 0 else 0.0)
 
 
 @kernel
 def _minimise(
-    reduced: Floats, lower: Floats, upper: Floats, x: Floats, total: Sum, terms: Floats
+    reduced: Floats,
+    cost: Floats,
+    lower: Floats,
+    upper: Floats,
+    x: Floats,
+    total: Sum,
+    of_sides: float,
+    spared: float,
+    terms: Floats,
 ) -> tuple[float, float]:
-    checked = proven = total
+    """Return the checked and the proven bound."""
+    checked, proven, of_decimals = total, (total[0], total[1], total[2] + of_sides), of_sides
     for j in range(x.size):
         d, rest, _ = plus((reduced[j, 0], 0.0, 0.0), reduced[j, 1])
-        error, terms[j] = 2 * reduced[j, 2], 0.0
-        if d == 0 and error == 0:
+        error, of_entries, terms[j] = 2 * reduced[j, 2], reduced[j, 4] + doubt(cost[j]), 0.0
+        if d == 0 and error + of_entries == 0:
             continue
         end = lower[j] if d > 0 else upper[j]
-        reach = abs(end) if abs(d) * (1 - EPS) > error else max(-lower[j], upper[j])
-        proven = plus_product(_plus_term(proven, d, error, end, reach), rest, end)
+        reach = abs(end) if abs(d) * (1 - 2 * EPS) > error + of_entries else max(-lower[j], upper[j])
+        high, low, wrong = plus_product(_plus_term(proven, d, error + of_entries, end, reach), rest, end)
+        proven = high, low, wrong + (abs(d) * doubt(end) if d != 0 else 0.0)
         if abs(d) + error <= RESIDUE * reduced[j, 3]:
             end, reach = min(max(x[j], lower[j]), upper[j]), 0.0
         checked, terms[j] = plus_product(_plus_term(checked, d, error, end, reach), rest, end), d * end
+        of_decimals += of_entries * abs(end) + abs(d) * doubt(end)
+    checked = plus(checked, -max(of_decimals - spared, 0.0))
     return max(rounded_down(checked), rounded_down(proven)), rounded_down(proven)
 
 

@@ -2,6 +2,9 @@
 
 A `Sum` is ``(high, low, error)``: the exact value is within ``error`` of ``high + low``. Knuth's and Dekker's
 identities recover what each operation rounds off, so cancellation loses nothing and exact work has no error.
+
+The model's own numbers were rounded too, when their decimals were read. `doubt` says by how much, and every proof
+allows for it, so that a point which is feasible in the decimals is never cut off.
 """
 
 from typing import TypeAlias
@@ -31,6 +34,21 @@ def _halves(value: float) -> tuple[float, float]:
     spread = 134217729.0 * value  # 2^27 + 1
     top = spread - (spread - value)
     return top, value - top
+
+
+@kernel
+def doubt(value: float) -> float:
+    """Return how far a finite number can be from the decimal that was rounded to it.
+
+    One of up to 26 bits, such as 3 or 0.25, is exact: no decimal of up to 11 places is rounded to so short a number.
+    """
+    return 0.0 if _halves(value)[1] == 0 else EPS / 2 * abs(value)
+
+
+def doubts(values: Floats) -> Floats:
+    """Return the `doubt` of each number, and zero for an infinite one."""
+    exact = np.ldexp(np.frexp(finite := np.nan_to_num(values, posinf=0.0, neginf=0.0))[0], 26) % 1 == 0
+    return np.where(exact, 0.0, EPS / 2 * np.abs(finite))
 
 
 @kernel

@@ -7,6 +7,7 @@ follower's cost. There is none if that extreme is infinite, or if an equation, w
 
 import numpy as np
 
+from lpccmat.lp.rounding import doubts
 from lpccmat.models.builder import Builder
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
@@ -33,7 +34,7 @@ def add_strong_duality(
     least, most = np.zeros((2, linked.size))
     least[linked], most[linked] = _extremes(problem, C[np.flatnonzero(linked)])
     ends = np.where(lower_side, sides[0][k], sides[1][k])
-    limits = np.where(lower_side, ends - least[k], most[k] - ends)
+    limits = np.where(lower_side, ends - least[k], most[k] - ends) + 2 * doubts(ends) * linked[k]
     # Rounded up, and clear of the tiny entries that solvers drop.
     grain = 1e-7 * np.abs(ends)
     rounded = np.where(np.abs(limits) <= grain, grain * (limits > 0), np.nextafter(limits, np.inf))

@@ -1,4 +1,4 @@
-"""Bounds that the rows and the conflicts imply, rounded outward so that they hold in exact arithmetic.
+"""Bounds that the rows and the conflicts imply, rounded outward so that they hold in the decimals as written.
 
 A row bounds each of its variables by the least that the others can add. A member that cannot be zero makes its
 neighbours zero. Probing supposes that one member is nonzero, and follows both rules: the member's own bounds then
@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lpccmat.lp.rounding import UNDERFLOW, Sum, plus_product, rounded_down
+from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, plus_product, rounded_down
 from lpccmat.lp.tolerances import ROW, ZERO
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints, Matrix, frozen
@@ -88,6 +88,7 @@ def _least(model: Model, row: int, sign: float, lower: Floats, upper: Floats) ->
     total, size, open_entry = (-sign * side, 0.0, 0.0), abs(side), -1
     if size == np.inf:
         return total, size, -2
+    of_decimals = doubt(side)
     for k in range(indptr[row], indptr[row + 1]):
         end = lower[indices[k]] if sign * data[k] > 0 else upper[indices[k]]
         if abs(end) == np.inf:
@@ -96,17 +97,29 @@ def _least(model: Model, row: int, sign: float, lower: Floats, upper: Floats) ->
             open_entry = k
         elif end != 0:
             total, size = plus_product(total, sign * data[k], end), size + abs(data[k] * end)
-    return total, size, open_entry
+            of_decimals += _doubt_of_product(data[k], end)
+    return (total[0], total[1], total[2] + of_decimals), size, open_entry
+
+
+@kernel
+def _doubt_of_product(a: float, b: float) -> float:
+    return doubt(a) * abs(b) + abs(a) * doubt(b)
 
 
 @kernel
 def _limit(rest: Sum, size: float, a: float) -> float:
-    """Return a bound on x from ``a x + rest <= 0``, or NaN. It is a short number, and exact where that is possible."""
-    grid = math.ldexp(1.0, math.frexp(size / abs(a) + UNDERFLOW)[1] - 49)
-    limit = np.rint(-(rest[0] + rest[1]) / a / grid) * grid + 0.0
-    for _ in range(2):
-        if rounded_down(plus_product(rest, a, limit)) >= 0 and abs(limit) < 1e15:
-            return limit  # type: ignore[no-any-return]
+    """Return a bound on x from ``a x + rest <= 0``, or NaN. It is a short number, and exact where that is possible.
+
+    It keeps a whole number, such as zero, at which the row holds to the tolerance of a point.
+    """
+    grid = math.ldexp(1.0, math.frexp((size + rest[2]) / abs(a) + UNDERFLOW)[1] - 49)
+    limit = np.rint(-(rest[0] + rest[1] - 2 * rest[2]) / a / grid) * grid + 0.0
+    for _ in range(3):
+        high, low, error = plus_product(rest, a, limit)
+        if rounded_down((high, low, error + doubt(a) * abs(limit))) >= 0 and abs(limit) < 1e15:
+            whole = np.rint(limit) + 0.0
+            kept = 0 < a * (whole - limit) <= min(ROW * size, NONZERO * abs(a))
+            return whole if kept else limit  # type: ignore[no-any-return]
         limit += grid if a > 0 else -grid
     return np.nan
 

@@ -7,7 +7,7 @@ import numpy as np
 from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome
 from lpccmat.lp.rounding import UNDERFLOW
-from lpccmat.lp.tolerances import FAR, GAP
+from lpccmat.lp.tolerances import FAR, GAP, NOISE, ROW, ROW_CAP
 from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
@@ -26,10 +26,12 @@ TRIALS, WORTH, PAYING = 8, 0.05, 0.25
 
 def widened(problem: Problem, box: Box, columns: Ints) -> Problem:
     """Return the problem with these columns' bounds from the box."""
-    # A bound that misses a whole number only by the rounding of a decimal must not exclude it.
-    least, most = np.ceil(box[0] - NARROWEST), np.floor(box[1] + NARROWEST)
+    # A bound that only just misses zero, or an integer's whole number, must not exclude it.
+    low = np.where(box[0] < NARROWEST, np.minimum(box[0], 0), box[0])
+    high = np.where(box[1] > -NARROWEST, np.maximum(box[1], 0), box[1])
+    least, most = np.ceil(low - NARROWEST), np.floor(high + NARROWEST)
     whole = problem.integer & (np.maximum(least, problem.lower) <= np.minimum(most, problem.upper))
-    lower, upper = np.where(whole, least, box[0]), np.where(whole, most, box[1])
+    lower, upper = np.where(whole, least, low), np.where(whole, most, high)
     # A range that is nothing but rounding error would be scaled up into noise.
     pad = np.where((lower < upper) & (upper - lower < NARROWEST), NARROWEST, 0.0)
     chosen = np.bincount(columns, minlength=lower.size) > 0
@@ -160,7 +162,12 @@ def without_single_rows(problem: Problem) -> Problem:
     ends = np.sort(sides / entries, axis=0)
     exact = (np.abs(np.frexp(entries)[0]) == 0.5) & (np.abs(ends) > UNDERFLOW)
     exact |= np.where(entries > 0, sides, sides[::-1]) == 0
-    low, high = np.where(exact, ends, np.nextafter(ends, [[-np.inf], [np.inf]]))
+    # The side, the entry and the quotient were each rounded.
+    low, high = np.where(exact, ends, ends + [[-1], [1]] * (NOISE * np.abs(np.nan_to_num(ends)) + UNDERFLOW))
+    # The row would let an integer be as far off as any point.
+    whole = problem.integer[columns]
+    low = np.where(whole, np.ceil(low - np.minimum(ROW * np.abs(low), ROW_CAP)), low)
+    high = np.where(whole, np.floor(high + np.minimum(ROW * np.abs(high), ROW_CAP)), high)
     np.maximum.at(lower, columns, low)
     np.minimum.at(upper, columns, high)
     if not rows.size or (lower > upper).any():

@@ -1,7 +1,8 @@
 """The bound that a tableau's multipliers give on the LP's own rows, so that no drift in the tableau can falsify it.
 
 This is the checked bound of `lpccmat.lp.certificate`, with plain sums and a bound on their rounding in place of
-compensated ones: ten times as fast, and a little weaker.
+compensated ones: ten times as fast, and a little weaker. That bound is twice what the sums need, and the other half
+covers the rounding of the model's decimals.
 """
 
 from typing import NamedTuple
