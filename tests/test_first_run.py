@@ -17,7 +17,8 @@ def run(tmp_path):
     def run(code, **settings):
         (tmp_path / "script.py").write_text(code)
         names = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "LPCCMAT_KERNELS": "auto"} | settings
-        done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, env=names, capture_output=True, text=True)
+        command = [sys.executable, "script.py"]
+        done = subprocess.run(command, cwd=tmp_path, env=names, capture_output=True, text=True, timeout=120)
         assert done.returncode == 0, done.stderr[-2000:]
         return done
 
@@ -69,3 +70,42 @@ def test_a_wrong_setting_is_refused_by_name(run):
     code = f"from lpccmat.cli import main\nprint(main(['bound', {str(CASES / 'figure-1.lp')!r}]))"
     done = run(code, LPCCMAT_KERNELS="fast")
     assert (done.stdout, "LPCCMAT_KERNELS" in done.stderr) == ("2\n", True)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+def test_a_child_that_is_forked_while_a_kernel_compiles_can_use_kernels(run):
+    code = f"""{HEAD}import os, signal, threading, time
+from lpccmat.support.delays import LEDGER
+
+@kernel
+def first(values):
+    return np.sort(values)[0]
+
+@kernel
+def second(values):
+    return values[1]
+
+(compiling := threading.Thread(target=first, args=[np.ones(2)])).start()
+while compiling.is_alive() and not LEDGER.compiling:
+    time.sleep(0.001)
+if not (child := os.fork()):
+    signal.alarm(60)
+    os._exit(int(first(np.arange(3.0, 5)) + second(np.arange(3.0, 5))))
+print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+"""
+    assert run(code, LPCCMAT_KERNELS="compiled").stdout == "7\n"
+
+
+@pytest.mark.parametrize("before", ["", "import lpccmat; lpccmat.solve(lpccmat.Problem([1], upper=1))"])
+def test_a_thread_can_solve_after_the_main_one_has_ended(run, before):
+    code = f"""import threading
+{before}
+def work():
+    threading.main_thread().join()
+    import lpccmat
+    problem = lpccmat.Problem([2, 3], [[1, 1]], row_upper=6, upper=[4, 3], conflicts=[(0, 1)])
+    print(lpccmat.solve(problem).objective, round(lpccmat.bound(problem).bound, 6))
+
+threading.Thread(target=work).start()
+"""
+    assert run(code).stdout == "9.0 9.0\n"

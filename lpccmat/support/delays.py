@@ -1,5 +1,6 @@
 """The time that goes to kernels which are not compiled yet, so that a run can say what it lost."""
 
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -20,8 +21,12 @@ class Delay(NamedTuple):
 
 class _Ledger:
     def __init__(self) -> None:
-        self._lock, self._threads, self._start = threading.Lock(), 0, 0.0
-        self._seconds, self.misses, self.compiling = 0.0, 0, 0
+        self._start, self._seconds, self.misses = 0.0, 0.0, 0
+        self.forget_threads()
+
+    def forget_threads(self) -> None:
+        """A forked process has none of its parent's threads."""
+        self._lock, self._threads, self.compiling = threading.Lock(), 0, 0
 
     def now(self) -> Delay:
         with self._lock:
@@ -43,3 +48,6 @@ class _Ledger:
 
 
 LEDGER = _Ledger()
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=LEDGER.forget_threads)

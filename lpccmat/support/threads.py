@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, wait
 from functools import cache
 from numbers import Integral, Real
 from typing import TypeVar
@@ -98,9 +98,35 @@ def thread_count() -> int:
 
 
 @cache
-def _workers() -> ThreadPoolExecutor:
+def _workers() -> Executor:
+    from concurrent.futures import ThreadPoolExecutor  # even this import fails once the main thread has ended
+
     # Threads start only when none is idle; the room is for callers on several threads of their own.
-    return ThreadPoolExecutor(64, "lpccmat", initializer=lambda: setattr(_here, "worker", True))
+    return ThreadPoolExecutor(64, "lpccmat", initializer=_become_worker)
+
+
+def _become_worker() -> None:
+    _here.worker = True
+
+
+def _start(task: Callable[[], Result]) -> Future[Result]:
+    """Start a task on a worker. Python closes all pools when the main thread ends, and then it gets a new thread."""
+    try:
+        return _workers().submit(task)
+    except RuntimeError:
+        if threading.main_thread().is_alive() and not getattr(threading, "_SHUTTING_DOWN", False):
+            raise
+    future: Future[Result] = Future()
+
+    def work() -> None:
+        _become_worker()
+        try:
+            future.set_result(task())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, name="lpccmat").start()
+    return future
 
 
 if hasattr(os, "register_at_fork"):
@@ -115,7 +141,7 @@ def run_all(tasks: Sequence[Callable[[], Result]], clock: Clock) -> list[Result]
     """
     if getattr(_here, "worker", False):
         return [task() for task in tasks]
-    futures = [_workers().submit(task) for task in tasks]
+    futures = [_start(task) for task in tasks]
     try:
         # A wait with no timeout cannot be interrupted on Windows.
         while wait(futures, timeout=0.1).not_done and clock.remaining:

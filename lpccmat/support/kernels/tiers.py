@@ -16,6 +16,7 @@ from typing import Any
 from lpccmat.errors import check_choice
 from lpccmat.support.delays import LEDGER
 from lpccmat.support.kernels import interpreted
+from lpccmat.support.kernels.forking import PREPARING
 from lpccmat.support.kernels.linking import MARK, Part
 from lpccmat.support.threads import Clock, run_all
 
@@ -37,6 +38,10 @@ class Team:
     patience: float = PATIENCE
     compiled: bool = False
     turn: threading.Lock = field(default_factory=threading.Lock)
+
+    def __post_init__(self) -> None:
+        if hasattr(os, "register_at_fork"):  # a thread that had the turn does not exist in the child
+            os.register_at_fork(after_in_child=lambda: setattr(self, "turn", threading.Lock()))
 
 
 def mode() -> str:
@@ -90,12 +95,14 @@ class Kernel:
         # Even a look into the cache would wait for another thread's compiling to end.
         if not due and (Kernel._opening > 0 or self._missing or LEDGER.compiling):
             return False
-        from lpccmat.support.kernels import compiled
+        with PREPARING:
+            from lpccmat.support.kernels import compiled
 
-        self._missing = not compiled.prepare(self._part, arguments, only_cached=not due)
+            self._missing = not compiled.prepare(self._part, arguments, only_cached=not due)
+            ready = compiled.in_numba(self._part)
         if not self._missing:
             with self._team.turn:
-                self._team.compiled, self._compiled = True, compiled.in_numba(self._part)
+                self._team.compiled, self._compiled = True, ready
         return not self._missing
 
     def _in_python(self, arguments: tuple[Any, ...]) -> list[Any]:
