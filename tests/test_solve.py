@@ -7,8 +7,8 @@ import pytest
 import lpccmat as lm
 from lpccmat.support.options import STRATEGIES
 from tests.cases import VALUES
-from tests.oracles import INF, enumerated_optimum, feasible_points, random_problem, value, worst_violation
-from tests.paths import CASES, INPUTS, PUBLIC, needs_public, published
+from tests.oracles import INF, enumerated_optimum, feasible_points, optimise, random_problem, value, worst_violation
+from tests.paths import CASES, INPUTS, PUBLIC, USERS, needs_public, published
 
 
 def assert_feasible(problem, solution):
@@ -116,3 +116,29 @@ def test_strengthen_keeps_only_binding_cuts_and_fewer_on_request():
 
 def test_strengthen_can_bound_an_unbounded_lp_relaxation():
     assert value(lm.strengthen(lm.read(INPUTS / "relaxation-unbounded.lp"))) == pytest.approx(4)
+
+
+def test_the_mips_point_is_shown_while_it_runs_and_kept_on_ctrl_c():
+    rng, n = np.random.default_rng(1), 200
+    A, pairs = rng.integers(1, 99, (20, n)), [(j, j + 1) for j in range(n - 1)]
+    gains = A.mean(axis=0) + rng.integers(1, 30, n)
+    problem, seen = lm.Problem(gains, A, row_upper=A.sum(axis=1) / 4, upper=1, integer=True, conflicts=pairs), []
+
+    def stop_at_a_point(now):
+        if now.objective > 0 and not seen:
+            seen.append(now)
+            raise KeyboardInterrupt
+
+    with pytest.raises(lm.Interrupted) as stop:
+        lm.solve(problem, 60, strategy="mip", progress=stop_at_a_point)
+    solution = stop.value.result
+    assert solution.bound > solution.objective >= seen[0].objective
+    assert worst_violation(problem, solution.x) < 1e-9
+
+
+def test_a_point_whose_own_face_is_unbounded_ends_the_search():
+    problem = lm.read(USERS / "unbounded-face.npz")
+    solution = lm.solve(problem, 60)
+    zero = np.isin(np.arange(problem.c.size), problem.conflicts[solution.x[problem.conflicts[:, ::-1]] != 0])
+    assert solution.status == "unbounded"
+    assert optimise(problem, upper=np.where(zero, 0, problem.upper))[0] == -INF

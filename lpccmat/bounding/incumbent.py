@@ -2,6 +2,7 @@
 
 import math
 import threading
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
-from lpccmat.support.threads import Clock
+from lpccmat.support.threads import Clock, OutOfTime
 
 
 class Incumbent:
@@ -33,6 +34,9 @@ class Incumbent:
         self._graph, self._long = problem.listed().adjacency, problem.sets.take(~problem.sets.short)
         self._lock, self._margins = threading.Lock(), (0.0, 0.0, 0.0)
         self.best: tuple[float, Floats | None] = (np.inf, None)
+        self.unbounded = False
+        """Whether the face of a feasible point was found to hold ever better ones."""
+        self._followed: Floats | None = None
 
     @property
     def cutoff(self) -> float:
@@ -78,11 +82,24 @@ class Incumbent:
     def offer_with(self, x: Floats, direction: Floats) -> bool:
         """Say whether x rounds to a feasible point that is zero on all that conflicts with the direction."""
         with self._lock:
-            self._lp.set_cost(np.zeros(x.size))
-            point = self._rounding(x, self.face(x, self._blocked(direction)), False, np.inf)
-            self._lp.set_cost(self._objective.cost, self._objective.offset)
-            self._keep(point)
-        return point is not None and not point[self._blocked(direction)].any()
+            self._keep(point := self._any_point(x, self.face(x, self._blocked(direction))))
+        if point is not None and not point[self._blocked(direction)].any():
+            return True
+        if point is not None:
+            self.offer(point, polish=True)
+        return self.unbounded
+
+    def follow_own_face(self) -> None:
+        """Solve the best point's face, unless that was done. Where the LP is unbounded, that face may be too."""
+        if (x := self.best[1]) is not None and x is not self._followed:
+            self.offer(x, polish=True)
+            self._followed = self.best[1]
+
+    def _any_point(self, x: Floats, face: Box) -> Floats | None:
+        self._lp.set_cost(np.zeros(x.size))
+        point = self._rounding(x, face, False, np.inf)
+        self._lp.set_cost(self._objective.cost, self._objective.offset)
+        return point
 
     def _blocked(self, x: Floats) -> Bools:
         """Return which variables conflict with a nonzero of x."""
@@ -115,12 +132,17 @@ class Incumbent:
         point = np.clip(x, *face)
         # Even the least change can be worth much under a penalty, so a point that moved is solved for again.
         if polish or (point != x).any() or not satisfies(self._rows, point, ROW):
-            self._lp.set_bounds(*face)
-            answer = self._lp.solve(cutoff=self.best[0] if cutoff is None else cutoff)
-            if answer.outcome is Outcome.OPTIMAL:
-                return answer.x
-            if answer.outcome in (Outcome.INFEASIBLE, Outcome.CUT_OFF):
-                return None
+            with suppress(OutOfTime):  # the point may do as it is
+                self._lp.set_bounds(*face)
+                answer = self._lp.solve(cutoff=self.best[0] if cutoff is None else cutoff)
+                if answer.outcome is Outcome.OPTIMAL:
+                    return answer.x
+                if answer.outcome in (Outcome.INFEASIBLE, Outcome.CUT_OFF):
+                    return None
+                if answer.outcome is Outcome.UNBOUNDED and (inside := self._any_point(x, face)) is not None:
+                    self._keep(inside)
+                    self.unbounded = True
+                    return inside
         return point if satisfies(self._rows, point, ROW) else None
 
     def zeros(self, size: Floats, zero: Bools | None = None) -> Bools:

@@ -4,6 +4,7 @@ Everything here minimises ``sign * c``, and duals belong to that minimisation. W
 only a claim: `lpccmat.lp.checked` makes an answer of it.
 """
 
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -186,6 +187,11 @@ class Solver:
             clock, highs = self.clock, self._highs
             for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
                 event.subscribe(lambda happening: happening.interrupt(clock.cancelled))
+
+    def follow_mip(self, on_point: Callable[[Floats], None], on_bound: Callable[[float], None]) -> None:
+        """During each MIP run, pass on every better point, and from time to time the bound."""
+        self._highs.cbMipImprovingSolution.subscribe(lambda event: on_point(np.array(event.data_out.mip_solution)))
+        self._highs.cbMipInterrupt.subscribe(lambda event: on_bound(event.data_out.mip_dual_bound / self._cost_scale))
 
     def claim(self, outcome: Outcome) -> Claim:
         """Return what the last run, which ended so, left behind."""

@@ -145,7 +145,13 @@ class Search:
 
     def _expand_by_mip(self, node: Node, box: Box, mip: Mip) -> list[Node] | None:
         """Return the node's children, or nothing if the MIP is of no more use and the LP's point must do."""
-        outcome, bound, x = mip.solve(box)
+
+        def report(so_far: float) -> None:
+            # Only the run's end may close the gap, since its last point can still refute it.
+            if node.change is None and so_far < self._incumbent.cutoff:
+                self.bound = max(node.bound, so_far)
+
+        outcome, bound, x = mip.solve(box, report=report)
         if x is not None:
             self._incumbent.offer(x, polish=True)
         if self._incumbent.refutes(bound, box):
@@ -243,6 +249,10 @@ class Search:
 
     def _expand_unbounded(self, node: Node, box: Box, direction: Floats) -> list[Node]:
         """The problem is unbounded if a feasible point and an improving direction together break no conflict."""
+        self._incumbent.follow_own_face()
+        if self._incumbent.unbounded:
+            self.unbounded = True
+            return self._close(-np.inf)
         if choices := self._branches.cutting_off(direction, 0.0, integers=False):
             return self._branch(node, box, choices)
         objective = self._lp.objective

@@ -63,7 +63,8 @@ def by_mip(run: Run, clock: Clock, *, always: bool = False) -> bool:
         problem.with_rows(set_rows(problem, widest=FAR)),
         run.incumbent.aim - 0.9 * min(run.incumbent.aim, 1e-7),
     )
-    mip = Mip(problem.listed(), box, stated, clock, gap) if stated.size or problem.integer.any() else None
+    offer = partial(run.incumbent.offer, snap=True)
+    mip = Mip(problem.listed(), box, stated, clock, gap, offer) if stated.size or problem.integer.any() else None
     run.searches.append(found := Search(problem, run.incumbent, clock, mip))
     found.run()
     return True

@@ -4,6 +4,7 @@ HiGHS gives nothing by which to check a MIP's bound. So it counts only if the mo
 tolerances; on any other, the MIP just finds points.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,11 @@ OPTIONS: dict[str, Any] = dict.fromkeys(("mip_feasibility_tolerance", *TOLERANCE
 
 
 class Mip:
-    """The problem in HiGHS, with binaries on some of its members."""
+    """The problem in HiGHS, with binaries on some of its members. It hands each point to ``offer`` as it finds it."""
 
-    def __init__(self, problem: Problem, box: Box, members: Ints, clock: Clock, gap: float) -> None:
+    def __init__(
+        self, problem: Problem, box: Box, members: Ints, clock: Clock, gap: float, offer: Callable[[Floats], None]
+    ) -> None:
         # A huge bound that the rows tighten need not make the model unfit.
         lower, upper = problem.lower.copy(), problem.upper.copy()
         for side, near in ((lower, np.floor(box[0])), (upper, np.ceil(box[1]))):
@@ -49,17 +52,31 @@ class Mip:
         )
         if not self.trusted:
             self._solver.set_options(mip_max_nodes=UNFIT_NODES)
+        self._report: Callable[[float], None] | None = None
+        self._solver.follow_mip(lambda x: offer(x[: lower.size]), self._note_bound)
 
-    def solve(self, box: Box, *, any_point: bool = False) -> tuple[Outcome, float, Floats | None]:
-        """Return how the run ended, a bound over the box that is -inf unless it is trusted, and the best point."""
-        solver = self._solver
+    def _note_bound(self, bound: float) -> None:
+        if self._report is not None and self.trusted and np.isfinite(bound):
+            self._report(self._with_margin(bound))
+
+    def _with_margin(self, bound: float) -> float:
+        return bound - RESIDUE * abs(bound) + self._offset
+
+    def solve(
+        self, box: Box, *, any_point: bool = False, report: Callable[[float], None] | None = None
+    ) -> tuple[Outcome, float, Floats | None]:
+        """Return how the run ended, a bound over the box that is -inf unless it is trusted, and the best point.
+
+        ``report`` is called with the bound so far while the run lasts.
+        """
+        solver, self._report = self._solver, report
         solver.set_bounds(np.maximum(box[0], self._bounds[0]), np.minimum(box[1], self._bounds[1]))
         solver.set_cost(0 * self._cost if any_point else self._cost)
         outcome, bound, x = solver.run(), -np.inf, solver.x
         if outcome is Outcome.INFEASIBLE:
             bound, x = np.inf, None
         elif outcome in (Outcome.OPTIMAL, Outcome.STOPPED) and not any_point:
-            bound = solver.mip_bound - RESIDUE * abs(solver.mip_bound) + self._offset
+            bound = self._with_margin(solver.mip_bound)
         return outcome, bound if self.trusted else -np.inf, None if x is None else np.clip(x[: box[0].size], *box)
 
 

@@ -48,7 +48,7 @@ class Run:
 
     @property
     def unbounded(self) -> bool:
-        return self.has_direction or any(search.unbounded for search in self.searches[:])
+        return self.has_direction or self.incumbent.unbounded or any(search.unbounded for search in self.searches[:])
 
     @property
     def finished(self) -> bool:
