@@ -4,7 +4,10 @@ import pytest
 from scipy import sparse
 
 import lpccmat as lm
+from benchmarks.models import battery
+from lpccmat.bounding.engines import hierarchy
 from lpccmat.bounding.methods import strong
+from lpccmat.cuts import disjunctive
 from lpccmat.cuts.products import CliqueProducts
 from lpccmat.lp import pdhg
 from lpccmat.lp.dense.primal import Polytope
@@ -23,7 +26,7 @@ from tests.oracles import (
     value,
     worst_violation,
 )
-from tests.paths import CASES, INPUTS
+from tests.paths import CASES, INPUTS, USERS
 
 ENGINES = ["auto", "extended", "projected", "first-order"]
 BOXED = [(0, 1), (0, 1), (0, 3), (-2, 3), (-3, 0), (0, 0.7)]
@@ -166,3 +169,30 @@ def test_the_dense_tableau_agrees_with_highs(seed):
     for cost, found, y in zip(costs, *Polytope(lp, inside).solve(costs), strict=True):
         dual_value = np.minimum(y * lp.row_lower, y * lp.row_upper).sum() + np.minimum(cost - y @ A, 0).sum()
         assert [found, dual_value] == pytest.approx([optimise(lp, c=cost)[0]] * 2, abs=1e-7)
+
+
+def test_strong_goes_on_past_the_noise_on_free_columns():
+    problem = lm.read(USERS / "free-columns.npz")
+    result = lm.bound(problem, time_limit=3)
+    assert result.status != "numerical_limit"
+    assert result.bound <= lm.solve(problem).objective
+
+
+def test_the_radius_doubles_again_after_one_that_gained_little(monkeypatch):
+    monkeypatch.setattr(hierarchy, "LEVEL_SHARE", 1.0)
+    stages = {step.stage for step in lm.bound(battery(1000), engine="projected").history}
+    assert {"radius 1", "radius 2", "radius 4"} <= stages
+
+
+def test_a_round_that_runs_out_of_its_share_does_not_end_the_run(monkeypatch):
+    problem, shares, share = lm.read(CASES / "pairs-6.lp"), iter([0.0] * 3), Clock.share
+    expected, called = lm.bound(problem, engine="projected").bound, disjunctive.DisjunctiveCuts.__call__
+
+    def starved(cuts, point):
+        with monkeypatch.context() as patched:
+            patched.setattr(Clock, "share", lambda clock, seconds: share(clock, next(shares, seconds)))
+            return called(cuts, point)
+
+    monkeypatch.setattr(disjunctive.DisjunctiveCuts, "__call__", starved)
+    result = lm.bound(problem, engine="projected", time_limit=60)
+    assert (result.status, result.bound, next(shares, None)) == ("converged", pytest.approx(expected, rel=1e-4), None)

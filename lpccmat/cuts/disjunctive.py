@@ -4,6 +4,9 @@ If a point is outside the hull of a disjunction, the duals of `lpccmat.cuts.memb
 for each side. The two merge into a cut that holds on both, with a right-hand side that is proved afresh.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 
@@ -20,7 +23,7 @@ from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import EPS, Bools, Floats, Matrix, canonical
 from lpccmat.support.sets import Sets
-from lpccmat.support.threads import Clock, in_chunks
+from lpccmat.support.threads import Clock, OutOfTime, in_chunks
 
 ZERO = 1e-10
 """Values and distances below this count as zero."""
@@ -36,6 +39,9 @@ CHUNK = 16
 
 LOCAL_COLUMNS = 2000
 """With a radius, it takes as many as have this many columns between them, and solves them as one LP."""
+
+ROUND_SHARE = 0.25
+"""In ``strong``, a round takes at most this share of the time that is left, and then makes do with the cuts it has."""
 
 Found = tuple[Matrix, Floats, Bools, Bools]
 """Cuts ``α z >= β``, which are proven, and which of the points were not clearly inside."""
@@ -73,6 +79,8 @@ class DisjunctiveCuts:
         """Which disjunctions are passed over. At first the splits stand in for those of members that only a set has."""
         self.troubled = False
         """Whether the last point may be outside a hull, though no cut was found that shows it."""
+        self.unfinished = False
+        """Whether the last round ran out of its share of the time."""
 
     def feed(self, more: Factors, *, proven: bool) -> None:
         """Lift these inequalities too, in place of those fed before. Found cuts give the hierarchy's next level."""
@@ -96,12 +104,18 @@ class DisjunctiveCuts:
         z = np.clip(point.z, np.where(problem.lower == 0, 0, -np.inf), np.where(problem.upper == 0, 0, np.inf))
         (left, right), self.troubled = self.broken(z), False
         if not left.shape[0]:
+            self.unfinished = False
             return []
-        parts = (
-            self._whole(left, right, np.r_[one, z])
-            if self.radius is None
-            else self._local(left, right, np.r_[one, z], self.radius)
-        )
+        if self.unfinished:  # so that the same few are not tried again and again
+            order = self._rng.permutation(left.shape[0])
+            left, right = left[order], right[order]
+        clock = self._clock.share(ROUND_SHARE * self._clock.remaining) if self._deep else self._clock
+        if self.radius is None:
+            parts = self._whole(left, right, np.r_[one, z], clock)
+        else:
+            parts = self._local(left, right, np.r_[one, z], self.radius, clock)
+        if not parts:
+            return []
         matrices, *vectors = zip(*parts, strict=True)
         A, (lower, proven, outside) = sparse.vstack(matrices, format="csr"), map(np.concatenate, vectors)
         usable = np.isfinite(lower)
@@ -111,18 +125,27 @@ class DisjunctiveCuts:
             Cuts(A[rows], lower[rows], name="disjunctive", proven=flag) for flag, rows in groups.items() if rows.size
         ]
 
-    def _whole(self, left: Matrix, right: Matrix, point: Floats) -> list[Found]:
+    def _in_time(self, work: Callable[[int, int], Found], count: int, chunk: int, clock: Clock) -> list[Found]:
+        """Return the results of the chunks that end before the round's clock does."""
+        done: dict[int, Found] = {}
+        with suppress(OutOfTime):
+            in_chunks(lambda start, stop: done.setdefault(start, work(start, stop)), count, chunk, clock)
+        self._clock.check()
+        self.unfinished = not clock.remaining
+        return [found for _, found in sorted(done.copy().items(), key=lambda item: item[0])]
+
+    def _whole(self, left: Matrix, right: Matrix, point: Floats, clock: Clock) -> list[Found]:
         """All disjunctions share one LP, and differ in its costs."""
         space = self.spaces.whole
-        membership = Membership(space, point, self._clock, dense=self._deep)
+        membership = Membership(space, point, clock, dense=self._deep)
 
         def work(start: int, stop: int) -> Found:
             sides = [np.pad(side[start:stop].toarray() > 0, ((0, 0), (1, 0))) for side in (left, right)]
             return self._separate(space, membership, sides[0], sides[1], point, self._box, self._free)
 
-        return in_chunks(work, left.shape[0], min(CHUNK, (left.shape[0] + 1) // 2), self._clock)
+        return self._in_time(work, left.shape[0], min(CHUNK, (left.shape[0] + 1) // 2), clock)
 
-    def _local(self, left: Matrix, right: Matrix, point: Floats, radius: int) -> list[Found]:
+    def _local(self, left: Matrix, right: Matrix, point: Floats, radius: int, clock: Clock) -> list[Found]:
         """Each disjunction has its own copy of the variables near it."""
         near = self.spaces.surroundings.near(left, right, radius)
         # A bound that only distant rows imply would take the cuts past the relaxation that the radius defines.
@@ -131,11 +154,11 @@ class DisjunctiveCuts:
 
         def work(start: int, stop: int) -> Found:
             space = self.spaces.stacked(near.rows[start:stop], near.columns[start:stop])
-            membership = Membership(space, point[space.variables], self._clock, dense=False)
+            membership = Membership(space, point[space.variables], clock, dense=False)
             first, second = (space.flags(side[start:stop])[None] for side in (left, right))
             return self._separate(space, membership, first, second, point[space.variables], (lower, upper), None)
 
-        return in_chunks(work, left.shape[0], 1 + LOCAL_COLUMNS * left.shape[0] // near.columns.nnz, self._clock)
+        return self._in_time(work, left.shape[0], 1 + LOCAL_COLUMNS * left.shape[0] // near.columns.nnz, clock)
 
     def _separate(
         self,
@@ -184,11 +207,12 @@ def _merge(
     alpha = np.where(above, np.maximum(a1, a0) + margin, np.minimum(a1, a0) - margin) * (space.variables > 0)
 
     ends, betas, unproven = space.row_ends(len(duals)), [], np.zeros(alpha.shape, np.bool_)
+    residue = NOISE * space.block_sums(size1 + size0)  # all that a variable has may be the margins of fed cuts
     for g, e, zeroed in ((g1, e1, right), (g0, e0, left)):
         rest = alpha - g
         terms = np.where(zeroed | defined, 0.0, least_terms(rest, e + EPS * np.abs(rest), lower, upper))
         # On a free variable the sides agree only up to rounding, which is no proof. Past that, there is no cut.
-        rounding = np.isinf(terms) & (np.abs(rest) <= RESIDUE * (size1 + size0))
+        rounding = np.isinf(terms) & (np.abs(rest) <= RESIDUE * (size1 + size0) + residue)
         betas.append(least_sums(np.where(rounding, rest * z - np.abs(rest) * (1 + np.abs(z)), terms).ravel(), ends))
         unproven |= rounding
     return alpha, np.minimum(*betas), np.diff(np.r_[0, np.cumsum(unproven)][ends]) == 0

@@ -13,7 +13,7 @@ from lpccmat.lp.dense.primal import Polytope
 from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
 from lpccmat.support.arrays import Floats, canonical, units
 from lpccmat.support.linear import LinearProgram
-from lpccmat.support.threads import Clock
+from lpccmat.support.threads import Clock, OutOfTime
 
 DENSE_ENTRIES = 400_000
 """Up to this size, a dense tableau is faster than HiGHS."""
@@ -67,5 +67,9 @@ class Membership:
             solver.set_cost(cost)
             if solver.run_with_fallbacks() is Outcome.OPTIMAL:
                 values[k], duals[k] = solver.objective, solver.duals
-            self._clock.check()
+            if not self._clock.remaining:
+                if not np.isfinite(values).any():
+                    raise OutOfTime
+                values[k + np.isfinite(values[k]) :] = 0.0  # those that were solved still give their cuts
+                break
         return values, duals

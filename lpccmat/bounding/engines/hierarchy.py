@@ -44,6 +44,9 @@ MOST_MEMBERS = 20_000
 LOCAL_SHARE, SAMPLE = 0.1, 100
 """A level is local while its neighbourhoods, in a sample of this size, hold at most this share of the variables."""
 
+IDLE_RADII = 3
+"""The radius doubles until this many in a row have gained too little, since what pays may lie just out of reach."""
+
 MOST_WORK = 5_000_000
 """After local levels, the whole model is lifted only if its variables times the broken disjunctions are within this."""
 
@@ -61,7 +64,11 @@ class Stabilised:
         first = self._average is None
         self._average = point.Y if self._average is None else point.Y + INERTIA * (self._average - point.Y)
         found = self._cuts(Point(point.lifting, self._average))
-        if first or any((cuts.A @ point.z < np.asarray(cuts.lower) - VIOLATION).any() for cuts in found):
+        if (
+            first
+            or self._cuts.unfinished
+            or any((cuts.A @ point.z < np.asarray(cuts.lower) - VIOLATION).any() for cuts in found)
+        ):
             return found
         return self._cuts(point)
 
@@ -88,7 +95,7 @@ class Hierarchy:
             self._stable.append(partial(set_cuts, problem))
         self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)
         self._stage, self._level, self._widening = "stable sets", 0, radius is None
-        self._first, self._ends = -np.inf, list[float]()
+        self._first, self._ends, self._idle = -np.inf, list[float](), 0
         self._fed: list[tuple[Factors, bool]] = []
         self.finished = False
 
@@ -98,6 +105,9 @@ class Hierarchy:
             lifting = self.lifting
             rounds.settings = replace(LEVEL, stage=self._stage)
             status = yield from rounds.course([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
+            if status is Status.CONVERGED and self._cuts.unfinished and not tracker.closed:
+                yield rounds.value
+                continue
             local = self._widening and self._cuts.radius is not None
             stopped = status is not Status.CONVERGED and (status is not Status.UNBOUNDED or (lifting and not local))
             if stopped or tracker.closed or not self._next_level(self._stalled(rounds.value)):
@@ -136,7 +146,8 @@ class Hierarchy:
             left, right = cuts.broken(np.ones(self._problem.c.size) if x is None else x)
             sample = slice(None, None, 1 + left.shape[0] // SAMPLE)
             radius, whole_parts = self._wider(left[sample], right[sample])
-            if radius is not None and not stalled and not whole_parts:
+            self._idle = self._idle + 1 if stalled else 0
+            if radius is not None and self._idle < IDLE_RADII and not whole_parts:
                 cuts.radius, self._stage = radius, f"radius {radius}"
                 return True
             if cuts.radius is not None and not whole_parts and left.shape[0] * self._problem.c.size > MOST_WORK:

@@ -24,6 +24,9 @@ from lpccmat.support.threads import OutOfTime
 
 INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": SOLVER}
 
+FAILURES = 2
+"""The rounds go on after this many LPs in a row that gave no bound."""
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -75,7 +78,7 @@ class Rounds:
     def course(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Course:
         """Solve and separate until no cut is violated or the bound stalls. Beside an LP solve, nothing is costly."""
         tracker, separators = self._tracker, [*cheap, *costly]
-        values: list[float] = []
+        values, failures = list[float](), 0
         # From a basis a proof costs next to nothing, so it is tried each round; less often after failures.
         next_try, wait = np.inf if self.settings.interior else 0, 1
         while True:
@@ -87,8 +90,15 @@ class Rounds:
                     return self._unbounded_or_empty(separators)
                 yield self.value
                 continue
+            if x is not None and found.value == -np.inf:
+                self._tracker.offer(found := self._lp.prove(x), x, self.pool.added_to(self.base))
             if x is None or found.value == -np.inf:
-                return Status.NUMERICAL_LIMIT
+                # The next cuts may well lead to a basis that passes the checks.
+                if (failures := failures + 1) > FAILURES or not self._cut_off(x, 1.0, separators):
+                    return Status.NUMERICAL_LIMIT
+                yield self.value
+                continue
+            failures = 0
             if tried := len(values) >= next_try:
                 wait = 1 if self._certify(found, x) else 2 * wait
                 next_try = len(values) + wait

@@ -62,7 +62,10 @@ class Method:
             strong = Strong(
                 problem, partition, tracker, own, self.max_nonzeros, reduced=self.reduced, radius=self.radius
             )
-            return strong.run(self.engine if self.reduced else "extended")
+            ending = strong.run(self.engine if self.reduced else "extended")
+            # It has no value to reach. Once the plain LP is solved, a stage that runs into trouble has merely stalled.
+            stalled = ending is Status.NUMERICAL_LIMIT and status is not ending and tracker.value > -np.inf
+            return Status.CONVERGED if stalled else ending
         sets = disjunctions_of(problem, "edge" if name == "edge" else "cover", partition, clock)
         lifting = Lifting(problem, sets, self.reduced)
         if name == "cover-cuts":
