@@ -138,3 +138,35 @@ def test_only_lpcc_errors_escape_from_damaged_files(read, tmp_path):
     assert 500 < refusals(read, [PLACES, NAMES, SECTIONS], 1200, "IC IB @OBJSENSE 1e19 -0") < 1200
     assert 100 < refusals(lambda text: read(text, model), [aux], 300, "1e19 -1") < 300
     assert 100 < refusals(lambda text: read(PLACES, text), [MPS], 300, "FR MI BV RANGES 1e19 1e-300") < 300
+
+
+SPARE_MPS = (STATED / "infinite-side.mps").read_text()
+SPARE_LP = "Min\n -x - 2 y\nst\n spare: x + y {}\n reach: -x + y <= 1\n limit: y <= 3\nBounds\n x <= 5\n y <= 10\nEnd\n"
+
+
+def spare_models():
+    for size in ("1e30", "1e20", "inf"):
+        yield edited(SPARE_MPS, "1e30", size)
+        yield edited(edited(SPARE_MPS, "1e30", f"-{size}"), "L spare", "G spare")
+        yield from (SPARE_LP.format(side) for side in (f"<= {size}", f">= -{size}"))
+
+
+@pytest.mark.parametrize("model", list(spare_models()), ids=lambda _: "")
+@pytest.mark.parametrize("rows", [[1], [0, 1], ["spare", "reach"]])
+def test_a_row_with_an_infinite_side_has_a_position(read, tmp_path, model, rows):
+    """The follower takes y = x + 1, so the leader's own y <= 3 stops x at 2."""
+    (tmp_path / "model").write_text(model)
+    listed = "".join(f"LR {row}\n" for row in rows)
+    solution = lm.solve(read(f"N 1\nM {len(rows)}\nLC 1\n{listed}LO -1\n@MPS model\n"))
+    assert (solution.objective, solution.bilevel.checked) == (pytest.approx(-8), True)
+
+
+def test_a_row_of_type_n_may_be_named_as_the_followers(read):
+    problem = read("N 1\nM 2\nLC y\nLR spare\nLR reach\nLO -1\n", edited(SPARE_MPS, "L spare", "N spare"))
+    assert lm.solve(problem).objective == pytest.approx(-8)
+
+
+def test_interdiction_counts_a_row_with_an_infinite_side(read, tmp_path):
+    aux, model, best = interdiction(tmp_path, 0)
+    model = edited(edited(model, " L  r0", " L  spare\n L  r0"), "RHS\n", "RHS\n    rhs spare 1e30\n")
+    assert lm.solve(read(edited(aux, "M 7", "M 8") + "LR 8\n", model)).objective == pytest.approx(best)

@@ -321,3 +321,34 @@ def test_only_lpcc_errors_escape_from_damaged_indicators_and_products(read):
         edited(MPS, "ENDATA", parts[parts.index("IND") :]).replace(" UP bnd       lamp", " BV bnd lamp"),
     ]
     assert 500 < refusals(read, samples, 2000, "<-> ^ 2 / 1e300 1e-300") < 2000
+
+
+def with_bounds(bounds, marked):
+    column = " M 'MARKER' 'INTORG'\n x o 1\n M 'MARKER' 'INTEND'\n" if marked else " x o 1\n"
+    lines = "".join(f" {bound[:2]} bnd x{bound[2:]}\n" for bound in bounds)
+    return f"ROWS\n N o\nCOLUMNS\n{column}BOUNDS\n{lines}ENDATA\n"
+
+
+@pytest.mark.parametrize("marked", [False, True])
+@pytest.mark.parametrize(
+    ("stated", "lower", "upper"),
+    [("FX 0", 0, 0), ("FX 1", 1, 1), ("UP 0", 0, 0), ("UI 0", 0, 0), ("LO 1", 1, 1), ("UP 1e30", 0, 1), ("FR", 0, 1)],
+)
+def test_a_binary_keeps_its_stated_bounds_in_any_order(read, marked, stated, lower, upper):
+    for bounds in ([stated, "BV"], ["BV", stated], ["BV", stated, "BV"]):
+        problem = read(with_bounds(bounds, marked))
+        assert (problem.lower[0], problem.upper[0], problem.integer[0]) == (lower, upper, True)
+
+
+def test_a_binary_that_is_fixed_elsewhere_is_refused(read):
+    with pytest.raises(lm.LpccError, match="no value of 'x'"):
+        read(with_bounds(["FX 2", "BV"], marked=False))
+
+
+@pytest.mark.parametrize("kind", ["Binaries", "Integers"])
+@pytest.mark.parametrize("value", [0, 1])
+def test_lp_bounds_hold_before_and_after_the_integers(read, kind, value):
+    sections = [f"Bounds\n x = {value}\n", f"{kind}\n x\n"]
+    for order in (sections, sections[::-1]):
+        problem = read(f"Max\n x\n{''.join(order)}End\n")
+        assert (problem.lower[0], problem.upper[0], problem.integer[0]) == (value, value, True)

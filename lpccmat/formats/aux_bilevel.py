@@ -1,7 +1,7 @@
 """From an auxiliary file and the model that it belongs to, to the bilevel problem."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -30,15 +30,16 @@ def model_path(aux: Aux) -> Path:
     raise source.error(stated.line, f"the model {quoted(stated.text)} is not beside this file; copy it there.")
 
 
-def bilevel_of(aux: Aux, problem: Problem, relax_follower: bool) -> Problem:
-    # MibS counts no rows of type N.
-    counted = np.flatnonzero(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
+def bilevel_of(aux: Aux, problem: Problem, free_rows: Collection[int], relax_follower: bool) -> Problem:
+    """Return the bilevel problem. As in MibS, positions skip the ``free_rows``, which are those of type N."""
+    counted = np.delete(np.arange(problem.A.shape[0]), list(free_rows))
     order, rows_order = np.arange(problem.c.size), counted
     if aux.words["IC"] or aux.words["IB"]:
         problem, order, rows_order = _interdiction(aux, problem, counted)
     columns = _positions(aux, "LC", "column", problem.column_names, order.tolist())
     rows = _positions(aux, "LR", "row", problem.row_names, rows_order.tolist())
-    if counted.size and counted[-1] >= counted.size and any(not word.name for word in aux.words["LR"]):
+    by_position = any(word.text.isdecimal() and not word.name for word in aux.words["LR"])
+    if by_position and counted.size and counted[-1] >= counted.size:
         message = "the model has rows of type N beside its objective. As in MibS, positions do not count them."
         aux.source.warn("free", aux.words["LR"][0].line, message)
     costs, sense = aux.numbers("LO"), aux.sense

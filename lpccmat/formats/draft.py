@@ -65,6 +65,8 @@ class Draft:
         self.upper: dict[int, float] = {}
         self.bound_lines: dict[int, int] = {}
         self.integer: set[int] = set()
+        self.free_rows: set[int] = set()
+        """The rows that the file declares to be no constraints. A row with an infinite side is not among them."""
         self.row_names: list[str] = []
         self.row_lower, self.row_upper, self.row_lines = array("d"), array("d"), array("i")
         self.entry_rows, self.entry_columns, self.entry_lines = array("i"), array("i"), array("i")
@@ -88,6 +90,15 @@ class Draft:
         self.row_lower.append(lower)
         self.row_upper.append(upper)
         self.row_lines.append(line)
+
+    def make_binary(self, column: int, line: int) -> None:
+        """Make a column integer within [0, 1] and its stated bounds. Call this once those are all read."""
+        lower, upper = self.lower.get(column, 0.0), self.upper.get(column, 1.0)
+        if -INFINITY < lower < 0 or 1 < upper < INFINITY:
+            self.source.warn("binary", line, "a binary's bounds reach outside [0, 1]; they are cut to it.")
+        self.lower[column], self.upper[column] = max(lower, 0.0), min(upper, 1.0)
+        self.bound_lines.setdefault(column, line)
+        self.integer.add(column)
 
     def open_set(self, kind: str, name: str, line: int) -> SosSet:
         if kind.upper() not in ("S1", "S2"):

@@ -75,6 +75,7 @@ class _Reader:
         self.source, self.tokens = source, Tokens(source)
         self.draft = _Draft(source, max_conflicts, repeats_are_usual=True)
         self.binaries: dict[int, int] = {}
+        self.integers: dict[int, int] = {}
 
     def read(self) -> Draft:
         tokens, section = self.tokens, self._open_section()
@@ -106,7 +107,7 @@ class _Reader:
                 statements[section]()
         if tokens.now.kind != "end of file":
             raise self.source.error(tokens.now.line, "the model goes on after End; move End, or remove the rest.")
-        self._bound_binaries()
+        self._settle_integers()
         return self.draft
 
     def _expected(self, what: str) -> FileError:
@@ -334,23 +335,21 @@ class _Reader:
     def _integer(self) -> None:
         name = self.tokens.now
         self._general()
-        if self.draft.columns[name.text] not in self.draft.upper:
-            message = "Integers without an upper bound are read as unbounded; Xpress's format gives them 1."
-            self.source.warn("integers", name.line, message)
+        self.integers[self.draft.columns[name.text]] = name.line
 
     def _binary(self) -> None:
         name = self.tokens.now
         self._general()
         self.binaries[self.draft.columns[name.text]] = name.line
 
-    def _bound_binaries(self) -> None:
-        draft = self.draft
+    def _settle_integers(self) -> None:
+        """Bounds may come before or after the sections of integers."""
         for column, line in self.binaries.items():
-            lower, upper = draft.lower.get(column, 0.0), draft.upper.get(column, 1.0)
-            if -math.inf < lower < 0 or 1 < upper < math.inf:
-                self.source.warn("binary", line, "a binary's bounds reach outside [0, 1]; they are cut to it.")
-            draft.lower[column], draft.upper[column] = max(lower, 0.0), min(upper, 1.0)
-            draft.bound_lines.setdefault(column, line)
+            self.draft.make_binary(column, line)
+        for column, line in self.integers.items():
+            if column not in self.draft.upper:
+                message = "Integers without an upper bound are read as unbounded; Xpress's format gives them 1."
+                self.source.warn("integers", line, message)
 
     def _set(self) -> None:
         label = self._label()

@@ -24,7 +24,7 @@ BOUND_KINDS = {
     "FR": (-INF, INF),
     "MI": (-INF, None),
     "PL": (None, INF),
-    "BV": (0.0, 1.0),
+    "BV": (None, None),  # it is cut to [0, 1] once all bounds are read
 }
 
 
@@ -51,6 +51,7 @@ class _Reader:
         self.chosen: dict[str, str] = {}
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.marked_integer: dict[int, int] = {}
+        self.binaries: dict[int, int] = {}
         self.marked_sets: list[SosSet] = []
         self.in_integers, self.in_set = False, False
         self.has_objective = False
@@ -133,6 +134,8 @@ class _Reader:
                 self.rows[name], self.has_objective = OBJECTIVE, True
             else:
                 self.rows[name] = len(self.kinds)
+                if kind == "N":
+                    self.draft.free_rows.add(len(self.kinds))
                 self.kinds.append(kind)
                 self.draft.add_row(name, *ROW_KINDS[kind], number)
 
@@ -254,7 +257,9 @@ class _Reader:
                         self.source.warn("bound", number, message)
                     bounds[column] = end
                 draft.bound_lines[column] = number
-                if kind in ("UI", "LI", "BV"):
+                if kind == "BV":
+                    self.binaries[column] = number
+                elif kind in ("UI", "LI"):
                     draft.integer.add(column)
 
     def _products(self, number: int, argument: str) -> None:
@@ -307,6 +312,8 @@ class _Reader:
             else:
                 draft.row_lower[row] = draft.row_upper[row] - abs(value)
 
+        for column, line in self.binaries.items():
+            draft.make_binary(column, line)
         for column, upper in draft.upper.items():
             if upper < 0 and column not in draft.lower:
                 draft.lower[column] = -INF

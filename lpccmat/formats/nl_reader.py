@@ -168,7 +168,7 @@ class _Reader:
                 raise self.lines.source.error(7, "the header counts more integers than variables; write it again.")
             self.draft.integer.update(range(end - count, end))
         for j in range(self.n - other - binary, self.n - other):
-            self.draft.lower[j], self.draft.upper[j] = max(self.draft.lower[j], 0.0), min(self.draft.upper[j], 1.0)
+            self.draft.make_binary(j, self.draft.bound_lines[j])
 
     def _sets(self) -> None:
         """The suffix ``sosno`` numbers the sets, with a negative number for type 2, and ``ref`` has the weights."""

@@ -105,7 +105,7 @@ class _Reading:
                     message = "a bilevel model's rows must be linear; it can have no products and no indicators."
                     raise draft.source.error(min(lines), message)
                 problem = draft.finish()
-            return bilevel_of(follower, problem, relax_follower)
+            return bilevel_of(follower, problem, draft.free_rows, relax_follower)
 
     def names(self, source: Source, ending: str) -> Source | None:
         """Return the file of names that is beside an ``.nl`` file, if there is one."""
