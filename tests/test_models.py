@@ -3,6 +3,8 @@
 import csv
 import re
 from collections import Counter
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.models.factoring import ONE, factors
+from lpccmat.presolve.propagation import implied_box
 from tests import stated
 from tests.oracles import INF
 from tests.paths import STATED
@@ -160,3 +163,44 @@ def test_a_row_that_only_sometimes_holds_gives_no_factor_its_sign(tmp_path):
     (tmp_path / "model.lp").write_text("max\n x\nst\n b = 1 -> x >= 1\n - y + [ x * y ] <= 0\nbinary\n b\nend")
     with pytest.raises(lm.LpccError, match="signs"):
         lm.read(tmp_path / "model.lp")
+
+
+def read_lp(folder, rows, bounds):
+    (folder / "model.lp").write_text(f"max\n x + y\nst\n{rows}\nbounds\n{bounds}\nend")
+    return lm.read(folder / "model.lp")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_factors_of_a_product_in_decimals_are_rounded_once(tmp_path, seed):
+    """The row is ``(a x - b)(c y - d) = 0``, or the same with x for y."""
+    a, b, c, d = (Decimal(int(digits)).scaleb(-2) for digits in np.random.default_rng(seed).integers(1, 2000, 4))
+    y = "xy"[seed % 2]
+    problem = read_lp(tmp_path, f" -{a * d} x - {b * c} {y} + [ {a * c} x * {y} ] = -{b * d}", " x free\n y free")
+    roots = Fraction(b) / Fraction(a), Fraction(d) / Fraction(c)
+    assert sorted(problem.row_lower) == sorted(map(float, roots))
+
+
+@pytest.fixture
+def loosened(monkeypatch):
+    """Every bound that the rows give is looser by a rounding of numbers near 1."""
+
+    def box(lp):
+        lower, upper = implied_box(lp)
+        return lower - 4e-16 * (lower != lp.lower), upper + 4e-16 * (upper != lp.upper)
+
+    monkeypatch.setattr("lpccmat.models.signs.implied_box", box)
+
+
+@pytest.mark.parametrize("product", ["[ x * y ] <= 0", "- x + [ x * y ] >= 0"])
+@pytest.mark.parametrize("rows", ["x - u >= 0.1", "x - v >= 0\n v - u >= 0.1", "v - 2 x = 0\n u - v <= -0.1"])
+def test_a_sign_that_the_rows_give_up_to_rounding_counts(tmp_path, loosened, product, rows):
+    bounds = " x free\n v free\n y <= 1\n w <= 1e9\n u >= "
+    problem = read_lp(tmp_path, f" {rows}\n {product}\n w + y + 0 v >= 0", bounds + "-0.1")
+    assert [pair.count(0) for pair in problem.conflicts.tolist()] == [1]
+    with pytest.raises(lm.LpccError, match="signs"):
+        read_lp(tmp_path, f" {rows}\n {product}\n w + y + 0 v >= 0", bounds + "-0.10000001")
+
+
+def test_a_loosened_bound_does_not_move_a_factors_side(tmp_path, loosened):
+    problem = read_lp(tmp_path, " x - u >= 0.1\n -0.3 y + [ x * y ] <= 0", " u >= 0.2")
+    assert problem.row_lower[-1] == 0.3

@@ -113,3 +113,11 @@ def test_only_lpcc_errors_escape_from_damaged_files(read):
     sets = edited(PLAIN, "C0", "S0 2 sosno\n0 1\n1 1\nS4 2 ref\n0 1\n1 2\nC0")
     samples = [PAIR, TREE, sets, *(random_nl(seed)[0] for seed in range(3))]
     assert 1000 < refusals(read, samples, 3000, "ninf n1e308 nnan v9 V2 1e19 99999999999 d1 x1 F0 L0") < 3000
+
+
+def test_expressions_and_defined_variables_are_computed_in_decimals(read):
+    """The row is ``(v1 + 9.435) / 3 - 0.1 x <= 3.146``, where ``v1 = 0.1 x + 0.2 (1.1 x)``."""
+    header = "g3 1 1 0\n1 1 1 0 0\n1 0\n0 0\n1 0 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 1 0 0 0\n"
+    body = "V1 1 0\n0 0.1\no2\nn0.2\no2\nn1.1\nv0\nC0\no3\no0\nv1\nn9.435\nn3\nO0 0\no0\nn0.1\nn0.2\n"
+    problem = read(f"{header}{body}r\n1 3.146\nb\n3\nJ0 1\n0 -0.1\n")
+    assert (problem.A[0, 0], problem.row_upper[0], problem.offset) == (1 / 150, 0.001, 0.3)

@@ -3,6 +3,7 @@ import gzip
 import re
 import unicodedata
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -352,3 +353,29 @@ def test_lp_bounds_hold_before_and_after_the_integers(read, kind, value):
     for order in (sections, sections[::-1]):
         problem = read(f"Max\n x\n{''.join(order)}End\n")
         assert (problem.lower[0], problem.upper[0], problem.integer[0]) == (value, value, True)
+
+
+def decimals(rng, count):
+    return [Decimal(int(digits)).scaleb(-3) for digits in rng.integers(1, 20_000, count)]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_lp_numbers_add_up_as_decimals(read, seed):
+    a, b, c, d = decimals(np.random.default_rng(seed), 4)
+    row = f"-{a} <= {a} x + {b} y - {b} x + {c} - {a} y - {d} + {a} y <= {b}"
+    problem = read(f"Min\n {a} x - {c} x + {a} - {b} + {d} Constant\nst\n r: {row}\nBounds\n Constant = 1\nEnd\n")
+    found = problem.c[0], problem.offset, *problem.A.toarray()[0], problem.row_lower[0], problem.row_upper[0]
+    assert found == tuple(map(float, (a - c, a - b + d, a - b, b, d - a - c, b - c + d)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_mps_ranges_and_repeats_add_up_as_decimals(read, seed):
+    a, b = decimals(np.random.default_rng(seed), 2)
+    with pytest.warns(lm.LpccWarning, match="added up"):
+        problem = read(
+            f"ROWS\n N o\n G g\n L l\n E p\n E m\nCOLUMNS\n x l {a} g 1\n x l -{b}\nRHS\n r g -{a} l {a}\n"
+            f" r p {a} m {a}\nRANGES\n rng g {b} l {b}\n rng p {b} m -{b}\nENDATA\n"
+        )
+    assert problem.A[1, 0] == float(a - b)
+    assert problem.row_lower.tolist() == list(map(float, (-a, a - b, a, a - b)))
+    assert problem.row_upper.tolist() == list(map(float, (b - a, a, a + b, a)))

@@ -194,3 +194,20 @@ def test_matrices_handed_over_in_memory_give_the_same_value(name, expected):
     highs.run()
     points = linprog(**relaxation.to_linprog()).x, milp(**relaxation.to_milp()).x
     assert [highs.getObjectiveValue(), *map(relaxation.evaluate, points)] == pytest.approx([expected + 5] * 3)
+
+
+def ranged_rows():
+    rng = np.random.default_rng(0)
+    sides = np.r_[rng.normal(size=(60, 2)) * [1000, 1], rng.integers(-9999, 9999, (60, 2)) / 1000, [[-100 / 7, 0.25]]]
+    return lm.Problem([1], np.ones((len(sides), 1)), row_lower=sides.min(axis=1), row_upper=sides.max(axis=1))
+
+
+def test_mps_ranges_read_back_exactly_and_short_decimals_stay_one_row(tmp_path):
+    ranged_rows().write(tmp_path / "model.mps")
+    back = lm.read(tmp_path / "model.mps")
+    assert one_sided(back) == one_sided(ranged_rows())
+    assert not {f"r{i}_up" for i in range(60, 120)} & set(back.row_names)
+
+
+def test_the_ranges_that_an_earlier_release_wrote_read_back_exactly():
+    assert one_sided(lm.read(STORED / "ranges-in-floats.mps")) == one_sided(ranged_rows())

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections import defaultdict
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from lpccmat.models.indicators import add_indicators
 from lpccmat.models.products import add_products
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import INFINITY, Floats, Ints, Matrix
+from lpccmat.support.decimals import Exact, plus, rounded
 from lpccmat.support.linear import Sense
 
 OBJECTIVE = -1
@@ -39,10 +41,11 @@ class ProductRow:
     """A row with quadratic terms, which must turn out to state conflicts."""
 
     line: int
-    terms: dict[tuple[int, int], float] = field(default_factory=lambda: defaultdict(float))
+    terms: dict[tuple[int, int], Exact] = field(default_factory=lambda: defaultdict(float))
 
-    def add(self, i: int, j: int, coefficient: float) -> None:
-        self.terms[min(i, j), max(i, j)] += coefficient
+    def add(self, i: int, j: int, coefficient: Exact) -> None:
+        ends = min(i, j), max(i, j)
+        self.terms[ends] = plus(self.terms[ends], coefficient)
 
 
 class Indicator(NamedTuple):
@@ -59,7 +62,8 @@ class Draft:
     def __init__(self, source: Source, max_conflicts: float, *, repeats_are_usual: bool) -> None:
         self.source, self._max_conflicts = source, max_conflicts
         self.sense: Sense = "min"
-        self.offset, self.repeats_are_usual = 0.0, repeats_are_usual
+        self.offset: Exact = 0.0
+        self.repeats_are_usual = repeats_are_usual
         self.columns: dict[str, int] = {}
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
@@ -71,6 +75,7 @@ class Draft:
         self.row_lower, self.row_upper, self.row_lines = array("d"), array("d"), array("i")
         self.entry_rows, self.entry_columns, self.entry_lines = array("i"), array("i"), array("i")
         self.entry_values = array("d")
+        self._unrounded: dict[int, Fraction] = {}
         self.sets: list[SosSet] = []
         self.products: dict[int, ProductRow] = {}
         self.indicators: dict[int, Indicator] = {}
@@ -84,6 +89,18 @@ class Draft:
         self.entry_columns.append(column)
         self.entry_values.append(value)
         self.entry_lines.append(line)
+
+    def add_computed_entry(self, row: int, column: int, value: Exact, line: int) -> None:
+        """Add an entry, and keep its exact value in case another is added to it."""
+        if isinstance(value, Fraction):
+            self._unrounded[len(self.entry_values)] = value
+        self.add_entry(row, column, rounded(value), line)
+
+    def move_constant(self, row: int, constant: Exact) -> None:
+        """Move a constant from among a row's terms to its sides. An infinite side stays so."""
+        for sides in (self.row_lower, self.row_upper):
+            if abs(sides[row]) < INFINITY or not math.isfinite(rounded(constant)):
+                sides[row] = rounded(plus(sides[row], -constant))
 
     def add_row(self, name: str, lower: float, upper: float, line: int) -> None:
         self.row_names.append(name)
@@ -117,7 +134,7 @@ class Draft:
         if not self.columns:
             raise self.source.error(self.source.last_line, "the model has no variables; check that it was saved whole.")
         names, n = list(self.columns), len(self.columns)
-        if not math.isfinite(self.offset):
+        if not math.isfinite(offset := rounded(self.offset)):
             raise self.source.error(1, "the objective's constant is not a finite number; correct it.")
         lower, upper, integer = np.zeros(n), np.full(n, np.inf), np.zeros(n, np.bool_)
         lower[list(self.lower)], upper[list(self.upper)] = (
@@ -148,7 +165,7 @@ class Draft:
             sos1=sos1,
             sos2=sos2,
             sense=self.sense,
-            offset=self.offset,
+            offset=offset,
             integer=integer,
             column_names=names,
             row_names=self.row_names,
@@ -163,13 +180,25 @@ class Draft:
             message = f"the coefficient of {quoted(names[columns[bad[0]]])} is {values[bad[0]]:g}"
             raise self.source.error(self.entry_lines[bad[0]], f"{message}; it must be a number below 1e20 in size.")
         entries = sparse.csr_array((values, (rows, columns)), shape=(1 + len(self.row_names), len(names)))
-        if entries.nnz < values.size and not self.repeats_are_usual:
-            first = np.unique(rows.astype(np.int64) * len(names) + columns, return_index=True)[1]
-            k = np.setdiff1d(np.arange(values.size), first)[0]
-            message = f"{quoted(names[columns[k]])} has a second entry in one row. Repeats are added up"
-            self.source.warn("repeat", self.entry_lines[k], f"{message}; other tools refuse them or keep one.")
+        if entries.nnz < values.size:
+            # Both the matrix's entries and these places are in the order of the rows, and then of the columns.
+            cells = rows.astype(np.int64) * len(names) + columns
+            _, first, places = np.unique(cells, return_index=True, return_inverse=True)
+            self._add_up_exactly(entries.data, places)
+            if not self.repeats_are_usual:
+                k = np.setdiff1d(np.arange(values.size), first)[0]
+                message = f"{quoted(names[columns[k]])} has a second entry in one row. Repeats are added up"
+                self.source.warn("repeat", self.entry_lines[k], f"{message}; other tools refuse them or keep one.")
         entries.eliminate_zeros()
         return entries
+
+    def _add_up_exactly(self, sums: Floats, places: Ints) -> None:
+        """Correct the sums that have several terms. ``places`` says which sum each entry belongs to."""
+        terms = np.bincount(places[np.asarray(self.entry_values) != 0], minlength=sums.size)
+        repeats, exact = np.flatnonzero(terms[places] > 1), defaultdict[int, Exact](float)
+        for k, place in zip(repeats.tolist(), places[repeats].tolist(), strict=True):
+            exact[place] = plus(exact[place], self._unrounded.get(k, self.entry_values[k]))
+        sums[list(exact)] = list(map(rounded, exact.values()))
 
     def _check_count(self, count: int, line: int) -> None:
         if count > self._max_conflicts:
@@ -205,9 +234,9 @@ class Draft:
         """Return the problem with its product rows and its indicators as conflicts."""
         builder, products = Builder(problem), {}
         for row, product in self.products.items():
-            if not all(abs(value) < INFINITY for value in product.terms.values()):
+            if not all(abs(rounded(value)) < INFINITY for value in product.terms.values()):
                 raise self.source.error(product.line, "a product's coefficient must be a number below 1e20 in size.")
-            if terms := {ends: value for ends, value in product.terms.items() if value}:
+            if terms := {ends: near for ends, value in product.terms.items() if (near := rounded(value))}:
                 products[row] = terms
         if OBJECTIVE in products:
             message = f"the objective is quadratic, and {ONLY_LPCC}. Use a QP solver."

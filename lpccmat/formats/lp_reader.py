@@ -10,6 +10,7 @@ from lpccmat.formats.draft import OBJECTIVE, ONLY_LPCC, Draft, Indicator, Produc
 from lpccmat.formats.lp_tokens import Token, Tokens
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.problem import Problem
+from lpccmat.support.decimals import Exact, decimal_sum, over, plus
 
 _SPELLINGS = {
     "max": "max, maximize, maximise, maximum",
@@ -65,7 +66,7 @@ def _with_constant_as_offset(problem: Problem) -> Problem:
         A=problem.A[:, rest],
         conflicts=problem.pairs - (problem.pairs > j),
         **{kind: [[k - (k > j) for k in members] for members in getattr(problem, kind)] for kind in ("sos1", "sos2")},
-        offset=problem.offset + problem.c[j],
+        offset=decimal_sum(problem.offset, problem.c[j]),
         column_names=problem.column_names[:j] + problem.column_names[j + 1 :],
     )
 
@@ -192,9 +193,10 @@ class _Reader:
         token = self.tokens.now
         return token.kind == "name" and (token.place > 0 or not (self._section()[0] or self._at_label()))
 
-    def _sum(self, row: int) -> float:
+    def _sum(self, row: int) -> Exact:
         """Read the terms of a row, and return the sum of its constants."""
-        tokens, draft, constant = self.tokens, self.draft, 0.0
+        tokens, draft = self.tokens, self.draft
+        constant: Exact = 0.0
         first = tokens.now.kind in ("number", "[") or self._at_variable()
         while first or tokens.now.kind in SIGNS:
             first, value = False, self._sign()
@@ -206,7 +208,7 @@ class _Reader:
                 if tokens.now.kind == "*":
                     tokens.take()
                 elif not self._at_variable():
-                    constant += value
+                    constant = plus(constant, value)
                     continue
             elif not tokens.now.indented and self._section()[0]:
                 raise self._expected("a term")
@@ -241,7 +243,7 @@ class _Reader:
         if not divisor:
             raise self.source.error(product.line, "the products are divided by zero; correct the line.")
         for i, j, value in terms:
-            product.add(i, j, value / divisor)
+            product.add(i, j, over(value, divisor))
 
     def _leading_side(self) -> bool:
         """Say whether a number and a relation come next, as in ``1 <= x``."""
@@ -271,8 +273,8 @@ class _Reader:
         if tokens.now.kind in ("->", "<->"):
             raise self._expected("the next row")
         sides = self._sides(stated, start.line)
-        lower, upper = sides.get(">", -math.inf) - constant, sides.get("<", math.inf) - constant
-        return draft.add_row(label or f"r{row}", lower, upper, start.line)
+        draft.add_row(label or f"r{row}", sides.get(">", -math.inf), sides.get("<", math.inf), start.line)
+        return draft.move_constant(row, constant) if constant else None
 
     def _indicator(self, row: int) -> None:
         """Read ``on = 1 ->``, if that comes next."""

@@ -9,10 +9,14 @@ from lpccmat.formats.draft import OBJECTIVE, ONLY_LPCC, Draft, Indicator, Produc
 from lpccmat.formats.mps_lines import REFUSED, Lines, is_number
 from lpccmat.formats.mps_sets import read_sets
 from lpccmat.formats.source import FileError, Source, quoted
+from lpccmat.support.decimals import over, plus, rounded
 
 INF = math.inf
 ROW_KINDS = {"N": (-INF, INF), "L": (-INF, 0.0), "G": (0.0, INF), "E": (0.0, 0.0)}
 PULP_MAXIMUM = re.compile(r"(?im)^[ \t]*\*[ \t]*SENSE:[ \t]*MAX")
+
+OUR_NAME, FLOAT_RANGES = "NAME          lpccmat\n", "rng"
+"""Earlier releases wrote this first line and this vector, whose widths give the other side in floating point."""
 
 # The lower and the upper bound that each type sets, where ``...`` stands for the line's value.
 BOUND_KINDS = {
@@ -271,7 +275,7 @@ class _Reader:
             if len(fields) != 3:
                 raise self._malformed(line, fields, "two columns and a value")
             i, j = (self._find(self.draft.columns, name, line) for name in fields[:2])
-            product.add(i, j, self.lines.number(line, fields[2]) / (2 if halved and i == j else 1))
+            product.add(i, j, over(self.lines.number(line, fields[2]), 2.0 if halved and i == j else 1.0))
             listed.add((i, j))
         # Tools disagree by a factor of two on these, which matters only beside other terms.
         if of_row and halved == any((j, i) in listed for i, j in listed if i != j):
@@ -285,6 +289,15 @@ class _Reader:
                 raise self.source.error(number, f"row {quoted(fields[1])} has a second indicator; give each a row.")
             column = self._find(self.draft.columns, fields[2], number)
             self.draft.indicators[row] = Indicator(column, self.lines.number(number, fields[3]), number)
+
+    def _apply_ranges(self) -> None:
+        draft = self.draft
+        in_floats = self.source.text.startswith(OUR_NAME) and self.chosen.get("RANGES") == FLOAT_RANGES
+        for row, value in self.sides["RANGES"].items():
+            upward = self.kinds[row] == "G" or (self.kinds[row] == "E" and value > 0)
+            side, step = (draft.row_lower[row], abs(value)) if upward else (draft.row_upper[row], -abs(value))
+            other = side + step if in_floats else rounded(plus(side, step))
+            (draft.row_upper if upward else draft.row_lower)[row] = other
 
     def _settle(self, number: int) -> Draft:
         """Apply the rules that need the whole file."""
@@ -306,11 +319,7 @@ class _Reader:
                 draft.row_lower[row] = value
             if self.kinds[row] in "LE":
                 draft.row_upper[row] = value
-        for row, value in self.sides["RANGES"].items():
-            if self.kinds[row] == "G" or (self.kinds[row] == "E" and value > 0):
-                draft.row_upper[row] = draft.row_lower[row] + abs(value)
-            else:
-                draft.row_lower[row] = draft.row_upper[row] - abs(value)
+        self._apply_ranges()
 
         for column, line in self.binaries.items():
             draft.make_binary(column, line)

@@ -1,39 +1,41 @@
 """The writer for free MPS files, in the dialect that SCIP, Gurobi and CPLEX all read."""
 
+import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
 from lpccmat.formats.export import Export, Texts, joined, texts
+from lpccmat.formats.mps_reader import OUR_NAME
 from lpccmat.support.arrays import Bools, Floats
+from lpccmat.support.decimals import plus, rounded
 
 MARKERS = ("    MARKER    'MARKER'                 'INTEND'\n", "    MARKER    'MARKER'                 'INTORG'\n")
 
 
 def mps_text(model: Export) -> Iterator[str]:
     """Yield the file, a piece at a time."""
-    # A range is stated as one side and a width, whose sum must give the other side exactly.
-    ranged, from_below, from_above = _ranges(model.lp.row_lower, model.lp.row_upper)
-    model = model.with_split_rows(ranged & ~from_below & ~from_above)
+    model = model.with_split_rows(np.isnan(_ranges(model.lp.row_lower, model.lp.row_upper)[0]))
     lp, objective = model.lp, model.unused("obj")
     low, high = lp.row_lower, lp.row_upper
-    ranged, from_below, _ = _ranges(low, high)
+    widths, from_below = _ranges(low, high)
     is_greater = np.isfinite(low) & (np.isinf(high) | from_below)
     kinds = np.select([low == high, is_greater, np.isfinite(high)], [" E  ", " G  ", " L  "], " N  ").astype(object)
     sides = np.r_[-lp.offset, np.where(is_greater, low, np.where(np.isfinite(high), high, 0.0))]
     rows, columns = texts("{:8}  ", [objective, *model.rows]), texts("{:8}  ", model.columns)
 
     # MAX has a line of its own: CPLEX minimises if it shares one with OBJSENSE.
-    yield "NAME          lpccmat\n" + "OBJSENSE\n    MAX\n" * (lp.sense == "max") + f"ROWS\n N  {objective}\n"
+    yield OUR_NAME + "OBJSENSE\n    MAX\n" * (lp.sense == "max") + f"ROWS\n N  {objective}\n"
     yield from joined(kinds, np.array(model.rows, dtype=object), "\n")
     yield "COLUMNS\n"
     yield from _columns(model, rows, "    " + columns)
     yield "RHS\n"
     yield from joined("    rhs       ", rows[sides != 0], sides[sides != 0], "\n")
-    if ranged.any():
+    if (ranged := widths > 0).any():
         yield "RANGES\n"
-        yield from joined("    rng       ", rows[1:][ranged], high[ranged] - low[ranged], "\n")
+        yield from joined("    range     ", rows[1:][ranged], widths[ranged], "\n")
     yield "BOUNDS\n"
     yield from _bounds(model, columns)
     if sets := model.sets:
@@ -44,10 +46,29 @@ def mps_text(model: Export) -> Iterator[str]:
     yield "ENDATA\n"
 
 
-def _ranges(low: Floats, high: Floats) -> tuple[Bools, Bools, Bools]:
-    ranged = np.isfinite(low) & np.isfinite(high) & (low < high)
-    width = np.where(ranged, high - low, 0.0)
-    return ranged, ranged & (low + width == high), ranged & (high - width == low)
+def _ranges(low: Floats, high: Floats) -> tuple[Floats, Bools]:
+    """Return each row's width, and whether that counts from its lower side. It is 0 unless the row is a range."""
+    widths, from_below = np.zeros(low.size), np.zeros(low.size, np.bool_)
+    for i in np.flatnonzero(np.isfinite(low) & np.isfinite(high) & (low < high)).tolist():
+        widths[i], from_below[i] = _range(float(low[i]), float(high[i]))
+    return widths, from_below
+
+
+@lru_cache(maxsize=1024)
+def _range(low: float, high: float) -> tuple[float, bool]:
+    """The side plus the width must be the other side in decimals, or else the width is NaN.
+
+    Other tools add floats, so a width that is exact for them too is preferred.
+    """
+    found = math.nan, False
+    for width in (rounded(plus(high, -low)), high - low):
+        for side, step, other in ((low, width, high), (high, -width, low)):
+            in_floats = side + step == other
+            if (in_floats or math.isnan(found[0])) and rounded(plus(side, step)) == other:
+                found = width, step > 0
+                if in_floats:
+                    return found
+    return found
 
 
 def _columns(model: Export, rows: Texts, columns: Texts) -> Iterator[str]:

@@ -1,10 +1,11 @@
 """The lines of an AMPL ``.nl`` text file, and the expressions among them that are linear."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.models.factoring import ONE, Affine
+from lpccmat.support.decimals import over, plus, times
 
 PLUS, MINUS, TIMES, OVER, NEGATIVE, SUM = 0, 1, 2, 3, 16, 54
 """AMPL's numbers of the operations that can be linear."""
@@ -52,7 +53,8 @@ class Lines:
         """Read an expression, which is in prefix form. Return nothing, and read no further, once it is nonlinear."""
         waiting: list[tuple[int, int, list[Affine]]] = []
         while True:
-            text, value = self.take(), None
+            text = self.take()
+            value: Affine | None = None
             if text[0] == "o":
                 operation = self.whole(self.numbers(text[1:], 1)[0], 100, "an operation")
                 if operation not in (PLUS, MINUS, TIMES, OVER, NEGATIVE, SUM):
@@ -81,9 +83,13 @@ def _applied(operation: int, operands: list[Affine]) -> Affine | None:
         a, b = operands if operation == OVER or operands[1].keys() <= {ONE} else operands[::-1]
         if not b.keys() <= {ONE} or (operation == OVER and not b.get(ONE)):
             return None
-        return {j: value * b.get(ONE, 0.0) if operation == TIMES else value / b[ONE] for j, value in a.items()}
+        return {j: (times if operation == TIMES else over)(value, b.get(ONE, 0.0)) for j, value in a.items()}
+    return weighted_sum(zip(weights, operands, strict=True))
+
+
+def weighted_sum(parts: Iterable[tuple[float, Affine]]) -> Affine:
     total: Affine = {}
-    for weight, operand in zip(weights, operands, strict=True):
+    for weight, operand in parts:
         for j, value in operand.items():
-            total[j] = total.get(j, 0.0) + weight * value
+            total[j] = plus(total.get(j, 0.0), times(weight, value))
     return total

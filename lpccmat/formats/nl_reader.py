@@ -9,12 +9,13 @@ from typing import TypeAlias
 import numpy as np
 
 from lpccmat.formats.draft import OBJECTIVE, Draft
-from lpccmat.formats.nl_lines import CUT_OFF, Lines
+from lpccmat.formats.nl_lines import CUT_OFF, Lines, weighted_sum
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, complement
 from lpccmat.models.factoring import ONE, Affine
 from lpccmat.problem import Problem
+from lpccmat.support.decimals import Exact, rounded
 
 NL_START = re.compile(r"\s*g\d*\s+\d")
 HEADER = 3, 2, 2, 2, 2, 2, 2, 2, 5
@@ -49,6 +50,7 @@ class _Reader:
         for name in rows[: self.m]:
             draft.add_row(name, -math.inf, math.inf, 2)
         self.constants, self.defined = np.zeros(self.m), dict[int, Affine]()
+        self.exact_constants: dict[int, Exact] = {}
         self.conditions: list[tuple[int, int, int]] = []
         self.suffixes: dict[str, dict[int, float]] = defaultdict(dict)
         self.seen: set[tuple[str, int]] = set()
@@ -69,9 +71,8 @@ class _Reader:
             raise lines.error(f"the header counts other parts than the file has; {CUT_OFF}")
         if not np.isfinite(self.constants).all():
             raise lines.error("a row's constant is not a finite number; correct it.")
-        for i in np.flatnonzero(self.constants).tolist():
-            draft.row_lower[i] -= self.constants[i]
-            draft.row_upper[i] -= self.constants[i]
+        for i, constant in self.exact_constants.items():
+            draft.move_constant(i, constant)
         self._integers()
         self._sets()
         return self._with_conditions(draft.finish())
@@ -101,10 +102,10 @@ class _Reader:
             raise self._nonlinear(start, "the objective" if kind == "O" else f"row {quoted(draft.row_names[row])}")
         if kind == "O":
             draft.sense, draft.offset = "max" if lines.whole(head[1], 2, "a sense") else "min", terms.get(ONE, 0.0)
-        else:
-            self.constants[row] = terms.get(ONE, 0.0)
+        elif constant := terms.get(ONE):
+            self.constants[row], self.exact_constants[row] = rounded(constant), constant
         for j in terms.keys() - {ONE}:
-            draft.add_entry(row, j, terms[j], start)
+            draft.add_computed_entry(row, j, terms[j], start)
 
     def _nonlinear(self, line: int, what: str) -> FileError:
         message = f"{what} is nonlinear, and lpccmat takes only linear .nl files. Use a nonlinear solver."
@@ -124,11 +125,8 @@ class _Reader:
         pairs, terms = self._pairs(count, math.inf), lines.expression(self.n, self.defined)
         if terms is None:
             raise self._nonlinear(start, f"the defined variable v{j}")
-        terms = dict(terms)
-        for k, weight in pairs:
-            for i, value in (self.defined.get(k) or {lines.whole(float(k), self.n, "a variable"): 1.0}).items():
-                terms[i] = terms.get(i, 0.0) + weight * value
-        self.defined[j] = terms
+        parts = [(by, self.defined.get(k) or {lines.whole(float(k), self.n, "a variable"): 1.0}) for k, by in pairs]
+        self.defined[j] = weighted_sum([(1.0, terms), *parts])
 
     def _sides(self, kind: str, _: str) -> None:
         lines, draft = self.lines, self.draft

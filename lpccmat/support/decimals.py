@@ -5,7 +5,19 @@ does that in exact decimals, and rounds once. The result is then as near to the 
 """
 
 import math
+import operator
+from collections.abc import Callable
 from fractions import Fraction
+from typing import Any, TypeAlias
+
+Exact: TypeAlias = float | Fraction
+"""A number on its way to being `rounded`. A float stands for the decimal that it is `written` as."""
+
+WHOLE = 2.0**53
+"""Floats hold all whole numbers below this, so they add and multiply those exactly."""
+
+MOST_BITS = 10_000
+"""A longer fraction is rounded early, since repeated products could otherwise fill the memory."""
 
 
 def written(number: float) -> Fraction:
@@ -31,3 +43,54 @@ def decimal_sum(*terms: float) -> float:
     if not math.isfinite(2 * plain) or sum(term != 0 for term in terms) < 2:
         return plain
     return float(sum(map(written, terms)))
+
+
+def plus(a: Exact, b: Exact) -> Exact:
+    """Return the exact sum.
+
+    Examples
+    --------
+    >>> rounded(over(plus(0.1, times(2.0, 0.1)), 3.0))
+    0.1
+    """
+    return _exactly(operator.add, a, b) if a and b else a or b
+
+
+def times(a: Exact, b: Exact) -> Exact:
+    """Return the exact product."""
+    return b if a == 1 else a if b == 1 else _exactly(operator.mul, a, b)
+
+
+def over(a: Exact, b: Exact) -> Exact:
+    """Return the exact quotient. The divisor must not be zero."""
+    return a if b == 1 else times(a, 1 / fraction(b) if _is_finite(b) else 1 / b)
+
+
+def fraction(number: Exact) -> Fraction:
+    """Return a finite number as a fraction."""
+    return written(number) if isinstance(number, float) else number
+
+
+def rounded(number: Exact) -> float:
+    """Return the nearest float, which may be infinite."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def _is_finite(number: Exact) -> bool:
+    return not isinstance(number, float) or math.isfinite(number)
+
+
+def _is_whole(number: Exact) -> bool:
+    return isinstance(number, float) and number.is_integer() and abs(number) < WHOLE
+
+
+def _exactly(operation: Callable[[Any, Any], Exact], a: Exact, b: Exact) -> Exact:
+    if _is_whole(a) and _is_whole(b) and _is_whole(whole := operation(a, b)):
+        return whole
+    if not (_is_finite(a) and _is_finite(b)):
+        return operation(rounded(a), rounded(b))
+    result = operation(fraction(a), fraction(b))
+    return result if sum(part.bit_length() for part in result.as_integer_ratio()) < MOST_BITS else rounded(result)
