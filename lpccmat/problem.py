@@ -26,6 +26,24 @@ class Follower:
     lp: LinearProgram
 
 
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The variables of the file that a problem was read from, as SCIP names them.
+
+    ``names`` are those of the problem's first columns x. The ``extra`` ones are no columns, and have the values
+    ``A x + constants``. One that is an indicator's slack has its binary in ``switches``, where the others have -1, and
+    must be zero while that has the value in ``on``. The file's text is in ``encoding``.
+    """
+
+    names: tuple[str, ...]
+    extra: tuple[str, ...]
+    A: Matrix
+    constants: Floats
+    switches: Ints
+    on: Floats
+    encoding: str
+
+
 _LEADERS_OWN = {"c", "offset", "sense", "lower", "upper", "integer", "column_names", "row_names"}
 """What `Problem.replace` can change without changing what the follower does."""
 
@@ -66,6 +84,9 @@ class Problem(LinearProgram):
     column_names: tuple[str, ...]
     row_names: tuple[str, ...]
     follower: Follower | None = None
+    added_columns: int = 0
+    """How many of the last columns are not the user's own, such as the slacks and multipliers of a condition."""
+    origin: Origin | None = None
 
     def __init__(
         self,
@@ -172,7 +193,7 @@ class Problem(LinearProgram):
             conflicts=n + np.arange(2 * m).reshape(2, m).T,
             sense="min",
             column_names=_numbered("x", n) + _numbered("y", m) + _numbered("w", m),
-        )
+        ).unchecked(added_columns=m)
 
     @classmethod
     def from_lcp(cls, M: Any, q: ArrayLike, lower: ArrayLike = 0, upper: ArrayLike = np.inf) -> "Problem":
@@ -228,6 +249,10 @@ class Problem(LinearProgram):
         copy = Problem(**(self._arguments() | cleared | changes))
         if changes.keys() <= _LEADERS_OWN and (self.lower <= copy.lower).all() and (copy.upper <= self.upper).all():
             vars(copy)["follower"] = self.follower
+        if copy.c.size == self.c.size:
+            vars(copy)["added_columns"] = self.added_columns
+        if self.origin and copy.column_names[: (count := len(self.origin.names))] == self.column_names[:count]:
+            vars(copy)["origin"] = self.origin
         return copy
 
     def unchecked(self, **changes: Any) -> "Problem":
@@ -307,15 +332,17 @@ class Problem(LinearProgram):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy goes through the constructor, so that its arrays are read-only too.
-        return _rebuilt, (self._arguments(), self.follower)
+        return _rebuilt, (self._arguments(), self.follower, self.added_columns, self.origin)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, {self.conflict_count} conflicts>"
 
 
-def _rebuilt(arguments: dict[str, Any], follower: Follower | None) -> Problem:
+def _rebuilt(
+    arguments: dict[str, Any], follower: Follower | None, added_columns: int = 0, origin: Origin | None = None
+) -> Problem:
     problem = Problem(**arguments)
-    vars(problem)["follower"] = follower
+    vars(problem).update(follower=follower, added_columns=added_columns, origin=origin)
     return problem
 
 

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lpccmat.errors import LpccError
+from lpccmat.problem import Origin
 from lpccmat.support.arrays import Floats
 from lpccmat.support.files import FilePath
 
@@ -126,6 +127,8 @@ class Solution:
         The part of ``time`` that went to kernels which were not compiled yet; see `warm_up`.
     bilevel
         For a bilevel problem with a point, its `BilevelAnswer`.
+    offset, origin
+        The problem's own, from which `write` makes a ``.sol`` file that fits the model's file.
     """
 
     objective: float
@@ -138,6 +141,8 @@ class Solution:
     column_names: tuple[str, ...] = field(default=(), repr=False)
     compile_time: float = 0.0
     bilevel: BilevelAnswer | None = field(default=None, repr=False)
+    offset: float = field(default=0.0, repr=False, kw_only=True)
+    origin: Origin | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def values(self) -> dict[str, float]:

@@ -2,9 +2,12 @@
 
 import csv
 import json
+import pickle
 import threading
+import warnings
 
 import numpy as np
+import pyscipopt
 import pytest
 
 import lpccmat as lm
@@ -14,6 +17,7 @@ from tests import middling
 from tests.paths import CASES
 
 NAMES = "=SUM(A1)", 'a,"b"', "Größe", "007"
+RELATIONS = "<=", ">=", "="
 
 
 def named(names=NAMES):
@@ -130,3 +134,104 @@ def test_the_command_takes_the_options_and_checks_the_output_first(tmp_path, cap
     assert json.loads(capsys.readouterr().out)["x"] == json.loads((tmp_path / "a.json").read_text())["x"]
     assert main(["solve", model, "-o", str(tmp_path / "a.xlsx")]) == 2
     assert not capsys.readouterr().out
+
+
+def assert_scip_accepts(model, answer, objective=None):
+    """Without an objective, SCIP's own optimum is expected."""
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(model))
+    point = scip.readSolFile(str(answer))
+    assert scip.checkSol(point, original=True)
+    value = scip.getSolObjVal(point)
+    if objective is None:
+        scip.optimize()
+    assert value == pytest.approx(scip.getObjVal() if objective is None else objective, abs=1e-5)
+
+
+def assert_fits_both_files(model, **options):
+    """The file that was read, and the files that lpccmat writes of it."""
+    problem, answer = lm.read(model, **options), model.with_name("answer.sol")
+    solution = pickle.loads(pickle.dumps(lm.solve(pickle.loads(pickle.dumps(problem)))))
+    with warnings.catch_warnings(action="error"):
+        solution.write(answer)
+    assert_scip_accepts(model, answer)
+    for name in ("written.lp", "written.mps"):
+        with warnings.catch_warnings(action="ignore"):
+            problem.write(model.with_name(name))
+        assert_scip_accepts(model.with_name(name), answer, solution.objective)
+
+
+def random_indicators(seed):
+    """Yield rows over two columns, each with its side and its binary's value."""
+    rng = np.random.default_rng(seed)
+    for _ in range(4):
+        yield rng.integers(1, 4, 2).tolist(), rng.integers(3, 12) / 2, rng.integers(2)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_scip_accepts_the_sol_file_of_an_lp_file_with_indicators(tmp_path, seed):
+    rows = [
+        f" {f'i{k}:' * (k > 0)} b{k} = {on} -> {a[0]} inflow + {a[1]} name1 {RELATIONS[(seed + k) % 3]} {side}\n"
+        for k, (a, side, on) in enumerate(random_indicators(seed))
+    ]
+    (tmp_path / "model.lp").write_text(
+        f"Max\n inflow - 3 Constant + {seed - 4} name1 + b0 - b1 + 2 b2 - 2 b3 + e1\nst\n{''.join(rows)}"
+        " z: b0 = 1 -> e1 = 0\n p: - e1 + [ e1 * name1 ] = 0\nBounds\n inflow <= 7\n name1 <= 5\n e1 <= 2\n"
+        " Constant = 1\nGenerals\n name1\nBinaries\n b0 b1 b2 b3\nEnd\n".replace("+ -", "- ")
+    )
+    assert_fits_both_files(tmp_path / "model.lp")
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_scip_accepts_the_sol_file_of_an_mps_file_with_indicators(tmp_path, seed):
+    rows = list(enumerate(random_indicators(seed)))
+    lines = ["NAME m", "ROWS", " N cost", *(f" {'LGE'[(seed + k) % 3]} i{k}" for k, _ in rows), "COLUMNS"]
+    for j, name in enumerate(("x[1]", "2nd")):
+        lines += [f" {name} cost {seed * j - 4}", *(f" {name} i{k} {a[j]}" for k, (a, _, _) in rows)]
+    lines += [*(f" b{k} cost {(-1) ** k}" for k, _ in rows), "RHS", " rhs cost 5"]
+    lines += [*(f" rhs i{k} {side}" for k, (_, side, _) in rows), "RANGES", " rng i0 1.5", " rng i1 -0.5", "BOUNDS"]
+    lines += [" UP bnd x[1] 7", " UI bnd 2nd 5", *(f" BV bnd b{k}" for k, _ in rows), "INDICATORS"]
+    lines += [*(f" IF i{k} b{k} {on}" for k, (_, _, on) in rows), "ENDATA\n"]
+    (tmp_path / "model.mps").write_text("\n".join(lines))
+    assert_fits_both_files(tmp_path / "model.mps")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("my pump", None), ("ENDATA1", None), ("größe", None), ("größe", "cp1252"), ("ток", "cp1251")],
+)
+def test_the_sol_file_spells_a_name_as_scip_reads_it(tmp_path, name, encoding):
+    text = f"NAME\nROWS\n N  cost\n E  r\nCOLUMNS\n    {name:8}  cost      1              r         1\nRHS\n"
+    (tmp_path / "model.mps").write_text(f"{text}    rhs       r         4\nENDATA\n", encoding or "utf-8")
+    assert_fits_both_files(tmp_path / "model.mps", encoding=encoding)
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_scip_accepts_the_sol_file_of_an_nl_file(tmp_path, labels):
+    pyo = pytest.importorskip("pyomo.environ")
+    m = pyo.ConcreteModel()
+    m.x, m.b, m.k = pyo.Var([1], bounds=(0, 1)), pyo.Var(within=pyo.Binary), pyo.Var(within=pyo.Integers, bounds=(0, 4))
+    m.row = pyo.Constraint(expr=m.x[1] + m.b + m.k == 4.5)
+    m.goal = pyo.Objective(expr=m.x[1] + 3 * m.b + 2 * m.k + 7, sense=pyo.maximize)
+    m.write(str(tmp_path / "model.nl"), io_options={"symbolic_solver_labels": labels})
+    assert_fits_both_files(tmp_path / "model.nl")
+
+
+def test_the_sol_file_of_a_problem_with_an_offset_fits_its_lp_file(tmp_path):
+    problem = named(["a", "b", "name1", "d"]).replace(offset=5)
+    problem.write(tmp_path / "model.lp")
+    lm.solve(problem).write(tmp_path / "a.sol")
+    assert_scip_accepts(tmp_path / "model.lp", tmp_path / "a.sol")
+
+
+def test_the_command_writes_the_files_names_and_warns_of_slacks_that_scip_cannot_read(tmp_path, capsys):
+    model, answer = tmp_path / "model.lp", tmp_path / "a.sol"
+    text = "Max\n e1 + b\nst\n e1 <= 6\n b = 1 -> e1 <= {}\n b = 1 -> e1 <= 2\nBinaries\n b\nEnd\n"
+    model.write_text(text.format(8))
+    assert main(["solve", str(model), "-o", str(answer), "--json"]) == 0
+    assert not {"origin", "offset"} & set(json.loads(capsys.readouterr().out))
+    assert_scip_accepts(model, answer)
+    model.write_text(text.format(3))
+    with pytest.warns(lm.LpccWarning, match="Give each indicator's row a name"):
+        lm.solve(lm.read(model)).write(answer)

@@ -29,7 +29,7 @@ def solve(arguments: Namespace) -> None:
     elif arguments.output:
         warnings.warn(f"{arguments.output} was not written, since there is no point.", LpccWarning, stacklevel=1)
     if arguments.json:
-        print_json(vars(solution) | {"sense": problem.sense})
+        print_json(solutions.json_fields(solution) | {"sense": problem.sense})
         return
     lines = {"status": str(solution.status)}
     if solution.status is not Status.INFEASIBLE:

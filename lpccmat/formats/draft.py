@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from lpccmat.errors import TooLargeError
+from lpccmat.formats.origin import Slack, origin_of
 from lpccmat.formats.source import Source, quoted
 from lpccmat.models.builder import Builder
 from lpccmat.models.indicators import add_indicators
@@ -170,7 +172,18 @@ class Draft:
             column_names=names,
             row_names=self.row_names,
         )
-        return self._with_conflicts(problem) if self.products or self.indicators else problem
+        whole = self._with_conflicts(problem) if self.products or self.indicators else problem
+        return whole.unchecked(origin=origin_of(problem, self._slacks(problem), self.source.encoding))
+
+    def slack_name(self, row: int, side: int, two_sided: bool) -> str:
+        """Return what SCIP calls the slack of an indicator's upper side (1) or lower side (-1), in an MPS file."""
+        kind = "ind" if not two_sided else "indrhs" if side > 0 else "indlhs"
+        return f"indslack_{kind}_{self.row_names[row]}"
+
+    def _slacks(self, problem: Problem) -> Iterator[Slack]:
+        for row, (j, value, _) in self.indicators.items():
+            sides = [side for side, ends in ((1, problem.row_upper), (-1, problem.row_lower)) if np.isfinite(ends[row])]
+            yield from (Slack(self.slack_name(row, side, len(sides) > 1), row, side, j, value) for side in sides)
 
     def _matrix(self, names: list[str]) -> Matrix:
         """Return the objective as row 0, and the rows under it."""

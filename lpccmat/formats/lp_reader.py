@@ -8,6 +8,7 @@ import numpy as np
 from lpccmat.errors import suggestion
 from lpccmat.formats.draft import OBJECTIVE, ONLY_LPCC, Draft, Indicator, ProductRow
 from lpccmat.formats.lp_tokens import Token, Tokens
+from lpccmat.formats.origin import with_column_as_one
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.problem import Problem
 from lpccmat.support.decimals import Exact, decimal_sum, over, plus
@@ -47,8 +48,17 @@ def read_lp(source: Source, max_conflicts: float) -> Draft:
 
 
 class _Draft(Draft):
+    def __init__(self, source: Source, max_conflicts: float) -> None:
+        super().__init__(source, max_conflicts, repeats_are_usual=True)
+        self.unnamed_rows: set[int] = set()
+
     def finish(self) -> Problem:
         return _with_constant_as_offset(super().finish())
+
+    def slack_name(self, row: int, side: int, two_sided: bool) -> str:
+        """In an LP file, SCIP takes an equation's lower side for a second indicator."""
+        label = "" if row in self.unnamed_rows else self.row_names[row]
+        return f"indslack_{label}{'_eqneg' * (two_sided and side < 0)}"
 
 
 def _with_constant_as_offset(problem: Problem) -> Problem:
@@ -68,13 +78,13 @@ def _with_constant_as_offset(problem: Problem) -> Problem:
         **{kind: [[k - (k > j) for k in members] for members in getattr(problem, kind)] for kind in ("sos1", "sos2")},
         offset=decimal_sum(problem.offset, problem.c[j]),
         column_names=problem.column_names[:j] + problem.column_names[j + 1 :],
-    )
+    ).unchecked(added_columns=problem.added_columns, origin=problem.origin and with_column_as_one(problem.origin, j))
 
 
 class _Reader:
     def __init__(self, source: Source, max_conflicts: float) -> None:
         self.source, self.tokens = source, Tokens(source)
-        self.draft = _Draft(source, max_conflicts, repeats_are_usual=True)
+        self.draft = _Draft(source, max_conflicts)
         self.binaries: dict[int, int] = {}
         self.integers: dict[int, int] = {}
 
@@ -273,6 +283,8 @@ class _Reader:
         if tokens.now.kind in ("->", "<->"):
             raise self._expected("the next row")
         sides = self._sides(stated, start.line)
+        if label is None:
+            draft.unnamed_rows.add(row)
         draft.add_row(label or f"r{row}", sides.get(">", -math.inf), sides.get("<", math.inf), start.line)
         return draft.move_constant(row, constant) if constant else None
 

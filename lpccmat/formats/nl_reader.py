@@ -10,11 +10,12 @@ import numpy as np
 
 from lpccmat.formats.draft import OBJECTIVE, Draft
 from lpccmat.formats.nl_lines import CUT_OFF, Lines, weighted_sum
+from lpccmat.formats.origin import plain_origin, with_extra
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, complement
 from lpccmat.models.factoring import ONE, Affine
-from lpccmat.problem import Problem
+from lpccmat.problem import Origin, Problem
 from lpccmat.support.decimals import Exact, rounded
 
 NL_START = re.compile(r"\s*g\d*\s+\d")
@@ -44,13 +45,15 @@ class _Reader:
         if self.objectives > 1 or self.header[0][5]:
             what = "several objectives; keep one" if self.objectives > 1 else "logical constraints; restate them"
             raise source.error(2, f"the model has {what}.")
-        columns = _names(name_files(source, ".col"), self.n, 0) or [f"x{j}" for j in range(self.n)]
+        self.stated_names = _names(name_files(source, ".col"), self.n, 0)
+        columns = self.stated_names or [f"x{j}" for j in range(self.n)]
         rows = _names(name_files(source, ".row"), self.m, self.objectives) or [f"r{i}" for i in range(self.m)]
         draft.columns = {name: j for j, name in enumerate(columns)}
         for name in rows[: self.m]:
             draft.add_row(name, -math.inf, math.inf, 2)
         self.constants, self.defined = np.zeros(self.m), dict[int, Affine]()
         self.exact_constants: dict[int, Exact] = {}
+        self.objective_part: Affine = {}
         self.conditions: list[tuple[int, int, int]] = []
         self.suffixes: dict[str, dict[int, float]] = defaultdict(dict)
         self.seen: set[tuple[str, int]] = set()
@@ -75,7 +78,18 @@ class _Reader:
             draft.move_constant(i, constant)
         self._integers()
         self._sets()
-        return self._with_conditions(draft.finish())
+        return self._with_conditions(draft.finish()).unchecked(origin=self._origin())
+
+    def _origin(self) -> Origin:
+        """SCIP names a column by its type, and has a variable for the objective's expression."""
+        binary, other = self.header[5][:2]
+        kinds = dict.fromkeys(self.draft.integer, "i") | dict.fromkeys(
+            range(self.n - other - binary, self.n - other), "b"
+        )
+        names = self.stated_names or [f"{kinds.get(j, 'x')}{j}" for j in range(self.n)]
+        origin, part = plain_origin(names, "utf-8"), {j: rounded(value) for j, value in self.objective_part.items()}
+        constant = part.pop(ONE, 0.0)
+        return with_extra(origin, "nlobjvar" if part else "objconstant", part, constant) if part or constant else origin
 
     def _once(self, kind: str, index: int = 0) -> None:
         if (kind, index) in self.seen:
@@ -102,6 +116,7 @@ class _Reader:
             raise self._nonlinear(start, "the objective" if kind == "O" else f"row {quoted(draft.row_names[row])}")
         if kind == "O":
             draft.sense, draft.offset = "max" if lines.whole(head[1], 2, "a sense") else "min", terms.get(ONE, 0.0)
+            self.objective_part = terms
         elif constant := terms.get(ONE):
             self.constants[row], self.exact_constants[row] = rounded(constant), constant
         for j in terms.keys() - {ONE}:

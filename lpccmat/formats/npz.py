@@ -24,8 +24,8 @@ from lpccmat.support.arrays import Matrix, matrix
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.sets import Sets
 
-VERSION = 3
-"""Version 2 lacks a bilevel problem's follower, and version 1 the sets and the neighbourhoods too."""
+VERSION = 4
+"""Version 3 lacks the count of added columns, 2 also a bilevel problem's follower, and 1 also sets and radii."""
 
 VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
 
@@ -79,6 +79,7 @@ class _Writer:
         self.program(key, problem)
         self.arrays |= {key + "conflicts": problem.pairs, key + "integer": problem.integer}
         self.arrays |= {f"{key}sets.{part}": getattr(problem.sets, part) for part in ("indptr", "members", "order")}
+        self.arrays[key + "added_columns"] = problem.added_columns
         self.text(key + "column_names", problem.column_names)
         self.text(key + "row_names", problem.row_names)
         if problem.follower is not None:
@@ -136,6 +137,10 @@ class _Reader:
                 raise ValueError("its sets do not fit together")
             rest |= {f"sos{k}": Sets(indptr, members, order, 0).lists(k) for k in (1, 2)}
         problem = Problem(**self.program(key), **names, **rest)
+        if self.arrays["lpccmat_version"] > 3:
+            if not 0 <= (added := int(self.arrays[key + "added_columns"])) <= problem.c.size:
+                raise ValueError("its count of added columns does not fit its columns")
+            problem = problem.unchecked(added_columns=added)
         if key + "follower.columns" not in self.arrays:
             return problem
         columns, lp = self.arrays[key + "follower.columns"], Problem(**self.program(key + "follower."))

@@ -34,12 +34,14 @@ class FileError(LpccError):
 class Source:
     """Text with ``\\n`` line ends. Warnings are collected, and raised only if the file reads.
 
-    ``guessed`` says that nothing told the code page, and Windows-1252 was taken.
+    ``guessed`` says that nothing told the code page, and Windows-1252 was taken. ``encoding`` is the code page, and
+    UTF-8 for any form of Unicode.
     """
 
     name: str
     text: str
     guessed: bool = False
+    encoding: str = "utf-8"
     warnings: dict[str, str] = field(default_factory=dict)
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -156,10 +158,18 @@ def decoded(name: str, data: bytes, encoding: str | None) -> Source:
         text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    source = Source(name, text.rstrip("\x1a"), guessed)
+    page = codecs.lookup("cp1252" if guessed else encoding or "utf-8").name
+    source = Source(name, text.rstrip("\x1a"), guessed, "utf-8" if page.startswith("utf") else page)
     if (at := text.find("\0")) >= 0:
         raise source.error(1 + text.count("\n", 0, at), "a zero byte: the file is damaged, or is not text.")
     return source
+
+
+def encoded(text: str, encoding: str) -> bytes:
+    """Return text as the bytes that it would have in a `Source` of this encoding."""
+    if encoding == "cp1252":  # Python's codec lacks five of the bytes
+        text, encoding = text.translate({ord(letter): byte for byte, letter in _WINDOWS.items()}), "latin-1"
+    return text.encode(encoding, "replace")
 
 
 _WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}

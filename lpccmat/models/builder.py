@@ -64,7 +64,7 @@ class Builder:
             integer=np.pad(start.integer, added),
             column_names=self.column_names,
             row_names=[self.row_names[i] for i in kept.tolist()],
-        )
+        ).unchecked(added_columns=start.added_columns + added[1])
 
 
 def _append(known: list[str], names: Iterable[str]) -> Ints:

@@ -18,5 +18,5 @@ def interdiction(inner: Problem, costs: Floats, budget: float) -> Problem:
     builder.add_rows(["budget"], Matrix(np.r_[np.zeros(n), costs][None]), -np.inf, budget)
     links = sparse.hstack([sparse.eye_array(n), sparse.diags_array(inner.upper)], format="csr")
     builder.add_rows(named("open", inner.column_names, np.arange(n)), links, -np.inf, inner.upper)
-    both = builder.problem()
+    both = builder.problem().unchecked(added_columns=0)  # the binaries are the leader's own
     return both.replace(c=0.0 - both.c, offset=0.0 - both.offset, integer=np.r_[inner.integer, np.ones(n, np.bool_)])

@@ -1,6 +1,5 @@
 """`solve`: the exact optimum."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Real
@@ -8,7 +7,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpccmat.errors import LpccError, LpccWarning, check_choice
+from lpccmat.errors import LpccError, check_choice
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Progress, Solution, Status
@@ -16,10 +15,10 @@ from lpccmat.solving.by_parts import solve_by_parts
 from lpccmat.solving.follower import bilevel_answer
 from lpccmat.solving.routes import begin
 from lpccmat.solving.running import Run
-from lpccmat.support.arrays import Floats, vector
-from lpccmat.support.conflicts import Variables
+from lpccmat.solving.starts import Start, offer_start
+from lpccmat.support.arrays import Floats
 from lpccmat.support.options import DEFAULT_GAP, STRATEGIES
-from lpccmat.support.threads import Clock, OutOfTime, run_all
+from lpccmat.support.threads import Clock, OutOfTime
 
 PROGRESS_SECONDS = 0.1
 
@@ -50,6 +49,7 @@ def solve(
         The status is ``optimal`` once the bound is within this share of the objective. Under 1e-7 counts as 1e-7.
     start
         A point, or values by name with the others zero. If it is not feasible, its continuous part is solved for.
+        Columns that were added to the user's own, such as a follower's multipliers, may be left out.
     threads
         By default all cores, up to 8. With more than one, which of several optimal points is returned can vary.
     progress
@@ -72,14 +72,16 @@ def solve(
         raise LpccError(f"gap is {gap!r}; give a share from 0 to below 1, such as 0.01 for 1 %.")
     if progress is not None and not callable(progress):
         raise LpccError(f"progress is {progress!r}; give a function that takes a Progress, or None.")
-    first = None if start is None else _start_point(problem, start)
+    first = None if start is None else Start.of(problem, start)
     scaling = Scaling.of(problem)
     run, stopped = Run(scaling.problem, clock, float(gap)), Status.NUMERICAL_LIMIT
-    if progress is not None:
-        clock.tick = _reporter(run, scaling, progress)
     try:
         if first is not None:
-            _offer_start(run, np.ldexp(first, -scaling.columns))
+            offer_start(run, first, scaling)
+        if progress is not None:
+            clock.tick = _reporter(run, scaling, progress)
+            if first is not None:
+                clock.tick()
         go_on = begin(run, strategy)
         if not run.finished:
             solve_by_parts(run, strategy)
@@ -101,7 +103,18 @@ def solve(
         levels = bilevel_answer(problem, problem.follower, point, check)
         status = status if levels.checked or status is not Status.OPTIMAL else Status.NUMERICAL_LIMIT
     solution = Solution(
-        now.objective, now.bound, status, point, now.nodes, clock.elapsed, now.gap, names, clock.compile_time, levels
+        now.objective,
+        now.bound,
+        status,
+        point,
+        now.nodes,
+        clock.elapsed,
+        now.gap,
+        names,
+        clock.compile_time,
+        levels,
+        offset=problem.offset,
+        origin=problem.origin,
     )
     if stopped is Status.INTERRUPTED:
         raise Interrupted(solution)
@@ -133,21 +146,3 @@ def _reporter(run: Run, scaling: Scaling, progress: Callable[[Progress], None]) 
             progress(_standing(run, scaling)[0])
 
     return report
-
-
-def _start_point(problem: Problem, start: ArrayLike | Mapping[str, float]) -> Floats:
-    if not isinstance(start, Mapping):
-        return vector("start", start, problem.c.size)
-    variables, x = Variables(problem.column_names), np.zeros(problem.c.size)
-    x[[variables.position(name, "start") for name in start]] = vector("start", list(start.values()), len(start))
-    return x
-
-
-def _offer_start(run: Run, x: Floats) -> None:
-    for polish in (False, True):
-        run_all([lambda polish=polish: run.incumbent.offer(x, polish=polish)], run.clock)
-    if run.incumbent.best[1] is None:
-        message = (
-            "start was not used: no feasible point has its integers, and zeros on the smaller side of each conflict."
-        )
-        warnings.warn(message, LpccWarning, stacklevel=3)

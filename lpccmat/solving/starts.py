@@ -1,7 +1,7 @@
 """A user's start as the first incumbent.
 
 A start may leave out the columns that were added to the user's own. Those are found by a search in which the given
-values are fixed. Values that were rounded may admit no point, so the search is repeated in ever wider boxes around them.
+values are fixed. Values that were rounded may admit no point, so the search is repeated in wider boxes around them.
 """
 
 import math
@@ -64,15 +64,11 @@ def offer_start(run: Run, start: Start, scaling: Scaling) -> None:
     left = run.clock.remaining
     clock = run.clock.share(min(max(SHARE * left, LEAST_SECONDS), left / 2) if left < math.inf else UNLIMITED_SECONDS)
     missing = start.added & ~start.given
-    point = _completed(start, missing, scaling, clock) if missing.any() else None
+    point = _completed(start.x, missing, scaling, clock) if missing.any() else None
     if point is None:
         _offer(run, np.ldexp(start.x, -scaling.columns))
-        # The last resort keeps only what the user both gave and is free to choose.
-        loose = start.added | ~start.given
-        if (follower := scaling.original.follower) is not None:
-            loose[follower.columns] = True
-        if (loose != missing).any() and not loose.all() and (missing.any() or run.incumbent.best[1] is None):
-            point = _completed(start, loose, scaling, clock)
+        if missing.any() or run.incumbent.best[1] is None:
+            point = _repaired(start, scaling, clock)
     if point is not None:
         _offer(run, point)
     if run.incumbent.best[1] is None:
@@ -90,10 +86,25 @@ def _offer(run: Run, x: Floats) -> None:
         run_all([lambda polish=polish: run.incumbent.offer(x, polish=polish)], run.clock)
 
 
-def _completed(start: Start, free: Bools, scaling: Scaling, clock: Clock) -> Floats | None:
-    """Return a feasible point of the scaled problem that is at or near the start, except in the ``free`` columns."""
+def _repaired(start: Start, scaling: Scaling, clock: Clock) -> Floats | None:
+    """Return a point that keeps less of the start: a follower answers for itself, and no value left out is zero."""
+    loose = start.added | ~start.given
+    if (follower := scaling.original.follower) is not None:
+        lower_level, n = Scaling.of(Problem(**follower.lp.arrays())), follower.lp.c.size
+        answer = _completed(start.x[:n], np.isin(np.arange(n), follower.columns), lower_level, clock)
+        if answer is not None:
+            x = np.r_[np.ldexp(answer, lower_level.columns), start.x[n:]]
+            if (point := _completed(x, start.added, scaling, clock)) is not None:
+                return point
+        loose[follower.columns] = True  # another of the follower's optima may suit the leader's rows
+    is_new = (loose != (start.added & ~start.given)).any()
+    return _completed(start.x, loose, scaling, clock) if is_new and not loose.all() else None
+
+
+def _completed(x: Floats, free: Bools, scaling: Scaling, clock: Clock) -> Floats | None:
+    """Return a feasible point of the scaled problem that is at or near x, except in the ``free`` columns."""
     stated, problem = scaling.original, scaling.problem
-    x = np.clip(np.where(stated.integer, np.round(start.x), start.x), stated.lower, stated.upper)
+    x = np.clip(np.where(stated.integer, np.round(x), x), stated.lower, stated.upper)
     for width in WIDTHS if (~free & ~stated.integer).any() else WIDTHS[:1]:
         if not clock.remaining:
             break
