@@ -166,8 +166,8 @@ def without_single_rows(problem: Problem) -> Problem:
     low, high = np.where(exact, ends, ends + [[-1], [1]] * (NOISE * np.abs(np.nan_to_num(ends)) + UNDERFLOW))
     # The row would let an integer be as far off as any point.
     whole = problem.integer[columns]
-    low = np.where(whole, np.ceil(low - np.minimum(ROW * np.abs(low), ROW_CAP)), low)
-    high = np.where(whole, np.floor(high + np.minimum(ROW * np.abs(high), ROW_CAP)), high)
+    low = np.where(whole, np.minimum(low, np.ceil(low - np.minimum(ROW * np.abs(low), ROW_CAP))), low)
+    high = np.where(whole, np.maximum(high, np.floor(high + np.minimum(ROW * np.abs(high), ROW_CAP))), high)
     np.maximum.at(lower, columns, low)
     np.minimum.at(upper, columns, high)
     if not rows.size or (lower > upper).any():
