@@ -11,7 +11,7 @@ FACTORY = "pyomo.opt.base.solvers"
 
 
 def register_with_pyomo() -> None:
-    """Make ``SolverFactory("lpccmat")`` work, now or as soon as Pyomo is imported. Pyomo has no entry point for it."""
+    """Make ``SolverFactory("lpccmat")`` work, now or as soon as Pyomo is imported."""
     if hasattr(module := sys.modules.get(FACTORY), "SolverFactory"):
         _register(module)
     else:

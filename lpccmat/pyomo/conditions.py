@@ -6,32 +6,61 @@ Two inequalities both hold, and one of them is tight. A range and a bare express
 
 import math
 import warnings
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.environ import is_fixed
 
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, complement, slacks
-from lpccmat.pyomo.expressions import Columns, Linear
+from lpccmat.pyomo.columns import Columns, Row, sides
+from lpccmat.support.arrays import INFINITY, Floats
 
 
-class Side(NamedTuple):
-    """``lower <= body <= upper`` without the body's constant, of which the model ``stated`` so many ends."""
+class Half(NamedTuple):
+    """``lower <= body <= upper`` in Pyomo's expressions, with ``None`` for an end that is not stated."""
 
-    name: str
-    body: Linear
-    lower: float
-    upper: float
-    stated: int
+    lower: Any
+    body: Any
+    upper: Any
+
+    @property
+    def stated(self) -> int:
+        return (self.lower is not None) + (self.upper is not None)
 
 
 class Conditions:
-    def __init__(self, columns: Columns, parts: Sequence[Any]) -> None:
-        self._columns, self._equations, self._pairs, self._ranges = columns, list[Side](), list[Side](), list[Side]()
-        for part in parts:
-            self._read(part)
+    def __init__(self, columns: Columns) -> None:
+        self._columns, self._equations, self._pairs, self._ranges = columns, list[Row](), list[Row](), list[Row]()
+
+    def read(self, part: Any) -> None:
+        """Take a condition as it was written."""
+        name, written = part.name, written_halves(part)
+        what = f"the condition {name!r}"
+        if equations := [half for half in written if isinstance(half, EqualityExpression)]:
+            self._equations.append(self._columns.row(name, what, _half(equations[0], what), widen=True))
+            if any(half is not equations[0] and isinstance(half, RelationalExpression) for half in written):
+                message = f"{what} has an equation, so its other relation is not imposed, as in Pyomo's own forms."
+                warnings.warn(message, LpccWarning, stacklevel=4)
+        else:
+            self.add(name, *(_half(half, what) for half in written))
+
+    def add(self, name: str, a: Half, b: Half) -> None:
+        """Take two inequalities, or a range and a bare expression."""
+        what, row = f"the condition {name!r}", self._columns.row
+        if a.stated == b.stated == 1:
+            self._add_pair(name, row(f"{name},1", what, a), row(f"{name},2", what, b))
+        elif a.stated + b.stated == 2:
+            ranged, bare = (a, b) if a.stated else (b, a)
+            self._ranges += [self._columns.uncrossed(row(name, what, ranged)), row(name, what, (0, bare.body, 0))]
+        else:
+            raise LpccError(
+                f"{what} states {a.stated + b.stated} bounds, and needs two: complements(a >= 0, b >= 0), or "
+                "complements(inequality(lower, a, upper), b)."
+            )
 
     def add_to(self, builder: Builder) -> None:
         """State them all, once the columns have their places."""
@@ -44,75 +73,47 @@ class Conditions:
             ends[chosen] = slacks(builder, g.take(chosen), side[chosen], sign)
         builder.add_conflicts(ends[::2], ends[1::2])
 
-        constants = np.array([side.body.constant for side in self._ranges[1::2]])
-        complement(builder, self._stacked(self._ranges[1::2])[0], constants, *self._stacked(self._ranges[::2]))
+        F, roots, _ = self._stacked(self._ranges[1::2])
+        complement(builder, F, -roots, *self._stacked(self._ranges[::2]))
 
-    def _stacked(self, sides: list[Side]) -> tuple[Terms, Any, Any]:
-        terms = Terms.new(self._columns.matrix([side.body for side in sides]), [side.name for side in sides])
-        return terms, np.array([side.lower for side in sides]), np.array([side.upper for side in sides])
+    def _stacked(self, rows: list[Row]) -> tuple[Terms, Floats, Floats]:
+        return Terms.new(self._columns.matrix(rows), [row.name for row in rows]), *sides(rows)
 
-    def _read(self, part: Any) -> None:
-        from pyomo.core.expr import EqualityExpression
-
-        what = f"the condition {part.name!r}"
-        if len(halves := getattr(part, "_args", ())) != 2:
-            raise LpccError(f"{what} has no expression; give it complements(a, b).")
-        if equations := [half for half in halves if isinstance(half, EqualityExpression)]:
-            self._equations.append(self._side(equations[0], part.name, what))
-            if any(half is not equations[0] and _is_relation(half) for half in halves):
-                message = f"{what} has an equation, so its other relation is not imposed, as in Pyomo's own forms."
-                warnings.warn(message, LpccWarning, stacklevel=4)
-            return
-        a, b = (self._side(half, f"{part.name},{k}", what) for k, half in enumerate(halves, 1))
-        if a.stated == b.stated == 1:
-            self._add_pair(a, b)
-        elif a.stated + b.stated == 2:
-            ranged, bare = (a, b) if a.stated else (b, a)
-            if ranged.lower > ranged.upper:
-                raise LpccError(f"the range of {what} is empty; correct its ends.")
-            self._ranges += [ranged._replace(name=part.name), bare._replace(name=part.name)]
-        else:
-            raise LpccError(
-                f"{what} states {a.stated + b.stated} bounds, and needs two: complements(a >= 0, b >= 0), or "
-                "complements(inequality(lower, a, upper), b)."
-            )
-
-    def _add_pair(self, a: Side, b: Side) -> None:
+    def _add_pair(self, name: str, a: Row, b: Row) -> None:
         """An inequality with an infinite side is never tight, so its partner is."""
-        ends = [side.lower if math.isfinite(side.lower) else side.upper for side in (a, b)]
-        if all(map(math.isfinite, ends)):
+        ends = [row.lower if math.isfinite(row.lower) else row.upper for row in (a, b)]
+        if all(abs(end) < INFINITY for end in ends):
             self._pairs += [a, b]
             return
-        side, end = (a, ends[0]) if math.isfinite(ends[0]) else (b, ends[1])
-        if not math.isfinite(end):
-            raise LpccError(f"the condition {a.name[:-2]!r} has no finite side, so it cannot hold.")
-        self._equations.append(side._replace(lower=end, upper=end))
-
-    def _side(self, half: Any, name: str, what: str) -> Side:
-        from pyomo.core.expr import EqualityExpression, InequalityExpression
-        from pyomo.environ import is_fixed
-
-        if isinstance(half, bool | np.bool_):
-            raise LpccError(f"{what} has a relation between two numbers, which Python has turned into {half}.")
-        lower, body, upper = None, half, None
-        if isinstance(half, EqualityExpression | InequalityExpression):
-            left, right = half.args
-            lower, body, upper = (None, left, right) if is_fixed(right) else (left, right, None)
-            if not (is_fixed(left) or is_fixed(right)):
-                lower, body = 0, right - left
-            if isinstance(half, EqualityExpression):
-                lower = upper = upper if lower is None else lower
-        elif _is_relation(half):
-            lower, body, upper = half.args
-        linear = self._columns.linear(body, what)
-        low, high = self._columns.constant(lower, -math.inf, what), self._columns.constant(upper, math.inf, what)
-        if not (low < math.inf and high > -math.inf):
-            raise LpccError(f"{what} has a side that nothing satisfies; correct it.")
-        stated = (lower is not None) + (upper is not None)
-        return Side(name, linear, low - linear.constant, high - linear.constant, stated)
+        row, end = (a, ends[0]) if abs(ends[0]) < INFINITY else (b, ends[1])
+        if abs(end) >= INFINITY:
+            raise LpccError(f"the condition {name!r} has no finite side, so it cannot hold.")
+        self._equations.append(row._replace(lower=end, upper=end))
 
 
-def _is_relation(half: Any) -> bool:
-    from pyomo.core.expr.relational_expr import RelationalExpression
+def written_halves(part: Any) -> tuple[Any, Any]:
+    if len(halves := list(getattr(part, "_args", ()))) != 2:
+        raise LpccError(f"the condition {part.name!r} has no expression; give it complements(a, b).")
+    return halves[0], halves[1]
 
-    return isinstance(half, RelationalExpression)
+
+def _half(written: Any, what: str) -> Half:
+    if isinstance(written, bool | np.bool_):
+        raise LpccError(f"{what} has a relation between two numbers, which Python has turned into {written}.")
+    if isinstance(written, RangedExpression):
+        return Half(*written.args)
+    if isinstance(written, EqualityExpression | InequalityExpression):
+        left, right = written.args
+        if is_fixed(right) and not (is_fixed(left) and _is_infinite(left)):
+            half = Half(None, left, right)
+        else:
+            half = Half(left, right, None) if is_fixed(left) else Half(0, right - left, None)
+        end = half.upper if half.lower is None else half.lower
+        return Half(end, half.body, end) if isinstance(written, EqualityExpression) else half
+    if isinstance(written, RelationalExpression):
+        raise LpccError(f"{what} has the relation {written}; use <=, >= or ==.")
+    return Half(None, written, None)
+
+
+def _is_infinite(side: Any) -> bool:
+    return bool((side(exception=False) if callable(side) else side) in (-math.inf, math.inf))

@@ -1,97 +1,161 @@
-"""Pyomo's variables as columns, and its expressions as rows over them."""
+"""Pyomo's expressions, multiplied out with the numbers of `lpccmat.pyomo.arithmetic`."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
+from pyomo.core import expr as nodes
+from pyomo.core.expr.numvalue import native_types
 
-from lpccmat.errors import LpccError
-from lpccmat.models.factoring import Quadratic
-from lpccmat.support.arrays import Matrix, canonical
+from lpccmat.pyomo.arithmetic import Number, add, fixed_at, multiply, negative, reciprocal, rounded
 
-
-class Linear(NamedTuple):
-    """An expression's coefficients, by the `Columns.key` of each variable."""
-
-    terms: dict[int, float]
-    constant: float
-    products: Quadratic
+HIGHEST_POWER = 64
+"""Whole powers of a number are multiplied out up to this one."""
 
 
-class Columns:
-    """Collects the variables that expressions use. Once all are known, `number` gives each its ``place``."""
+class NonlinearError(Exception):
+    """Its argument is the term that is neither linear nor a product of two linear ones."""
+
+
+class Polynomial:
+    """A constant, coefficients by each variable's ``id``, and products of two linear polynomials."""
+
+    __slots__ = ("constant", "products", "terms")
 
     def __init__(self) -> None:
-        self._variables: dict[int, Any] = {}
-        self.place: dict[int, int] = {}
+        self.constant: Number = 0.0
+        self.terms: dict[int, Number] = {}
+        self.products: list[tuple[Polynomial, Polynomial]] = []
 
-    def key(self, variable: Any) -> int:
-        self._variables[id(variable)] = variable
-        return id(variable)
+    @property
+    def is_number(self) -> bool:
+        return not (self.terms or self.products)
 
-    def linear(self, expression: Any, what: str, *, products: bool = False) -> Linear:
-        """Return an expression's terms, or refuse it as ``what``."""
-        from pyomo.repn import generate_standard_repn
+    def add_multiple(self, other: "Polynomial", scale: Number) -> "Polynomial":
+        if other.constant != 0:
+            self.constant = add(self.constant, multiply(scale, other.constant))
+        for key, value in other.terms.items():
+            self.terms[key] = add(self.terms.get(key, 0.0), multiply(scale, value))
+        self.products += [(Polynomial().add_multiple(f, scale), g) for f, g in other.products]
+        return self
 
+    def multiply_out(self) -> dict[tuple[int, int], Number]:
+        """Move the linear part of each product to the terms and the constant, and return the rest."""
+        quadratic: dict[tuple[int, int], Number] = {}
+        products, self.products = self.products, []
+        for f, g in products:
+            self.add_multiple(f, g.constant)
+            for j, b in g.terms.items():
+                self.terms[j] = add(self.terms.get(j, 0.0), multiply(f.constant, b))
+                for i, a in f.terms.items():
+                    pair = min(i, j), max(i, j)
+                    quadratic[pair] = add(quadratic.get(pair, 0.0), multiply(a, b))
+        return quadratic
+
+
+class Expander:
+    """Expands expressions. It keeps the ``variables`` that it has met, fixed or not, by their ``id``."""
+
+    def __init__(self) -> None:
+        self.variables: dict[int, Any] = {}
+        self.fixed_count = 0
+        """How often a fixed variable has been put in as a number."""
+
+    def expand(self, node: Any) -> Polynomial:
+        self._add(node, 1.0, total := Polynomial())
+        return total
+
+    def _add(self, node: Any, scale: Number, total: Polynomial) -> None:
+        """Add ``scale * node`` to the total."""
+        if type(node) is nodes.MonomialTermExpression:
+            coefficient, node = node.args
+            number = float(coefficient) if type(coefficient) in native_types else self.expand(coefficient).constant
+            if number == 0:
+                return
+            scale = multiply(scale, number)
+        if type(node) in native_types:
+            self._add_number(float(node), scale, total)
+        elif node.is_variable_type():
+            self.variables[key := id(node)] = node
+            if node.fixed:
+                self.fixed_count += 1
+                self._add_number(fixed_at(_value(node)), scale, total)
+            else:
+                total.terms[key] = add(total.terms[key], scale) if key in total.terms else scale
+        elif not node.is_expression_type():
+            self._add_number(_value(node), scale, total)
+        elif isinstance(node, nodes.SumExpression):
+            for term in node.args:
+                self._add(term, scale, total)
+        elif node.is_named_expression_type():
+            if node.expr is None:
+                raise ValueError(f"{node.name!r} has no expression.")
+            self._add(node.expr, scale, total)
+        elif isinstance(node, nodes.NegationExpression):
+            self._add(node.arg(0), negative(scale), total)
+        elif isinstance(node, nodes.ProductExpression):
+            self._add_product(node, scale, total)
+        elif isinstance(node, nodes.DivisionExpression):
+            self._add(node.arg(0), multiply(scale, reciprocal(self._number(node.arg(1), node))), total)
+        elif isinstance(node, nodes.PowExpression):
+            self._add_power(node, scale, total)
+        elif isinstance(node, nodes.Expr_ifExpression):
+            self._add(node.arg(1 if rounded(self._number(node.arg(0), node)) else 2), scale, total)
+        else:
+            self._add_number(self._function(node), scale, total)
+
+    def _add_number(self, number: Number, scale: Number, total: Polynomial) -> None:
+        if number != 0:
+            total.constant = add(total.constant, multiply(scale, number))
+
+    def _add_product(self, node: Any, scale: Number, total: Polynomial) -> None:
+        left, right = node.args
         try:
-            found = generate_standard_repn(expression, quadratic=products)
-            values = list(map(float, (found.constant, *found.linear_coefs, *found.quadratic_coefs)))
-        except (ValueError, TypeError, ArithmeticError) as error:
-            raise LpccError(f"{what} cannot be evaluated: {' '.join(str(error).split())}") from None
-        if found.nonlinear_expr is not None:
-            term = str(found.nonlinear_expr)
-            term = term if len(term) <= 60 else f"{term[:57]}..."
-            raise LpccError(f"{what} is nonlinear, in {term}. State it with Piecewise, or use a nonlinear solver.")
-        if not all(map(math.isfinite, values)):
-            raise LpccError(f"{what} has a coefficient or a constant that is not a finite number.")
-        pairs = [(self.key(a), self.key(b)) for a, b in found.quadratic_vars]
-        terms = dict(zip(map(self.key, found.linear_vars), values[1:], strict=False))
-        return Linear(terms, values[0], {pair: v for pair, v in zip(pairs, values[1 + len(terms) :], strict=True) if v})
+            f = self.expand(left)
+        except NonlinearError:
+            if (g := self.expand(right)).is_number and rounded(g.constant) == 0:
+                return
+            raise
+        if f.is_number:
+            if rounded(f.constant) != 0:
+                self._add(right, multiply(scale, f.constant), total)
+        elif (g := self.expand(right)).is_number:
+            if rounded(g.constant) != 0:
+                total.add_multiple(f, multiply(scale, g.constant))
+        elif f.products or g.products:
+            raise NonlinearError(node)
+        else:
+            total.products.append((Polynomial().add_multiple(f, scale), g))
 
-    def row(self, constraint: Any) -> tuple[Linear, float, float]:
-        """Return a constraint's body and its sides."""
-        what = f"the constraint {constraint.name!r}"
-        lower, body, upper = constraint.to_bounded_expression()
-        sides = self.constant(lower, -math.inf, what), self.constant(upper, math.inf, what)
-        return self.linear(body, what, products=True), *sides
+    def _add_power(self, node: Any, scale: Number, total: Polynomial) -> None:
+        power = rounded(self._number(node.arg(1), node))
+        if power in (0, 1):
+            self._add(node.arg(0) if power else 1.0, scale, total)
+        elif not (base := self.expand(node.arg(0))).is_number:
+            if power != 2 or base.products:
+                raise NonlinearError(node)
+            total.products.append((Polynomial().add_multiple(base, scale), base))
+        elif power.is_integer() and abs(power) <= HIGHEST_POWER:
+            factor = base.constant if power > 0 else reciprocal(base.constant)
+            for _ in range(int(abs(power))):
+                scale = multiply(scale, factor)
+            self._add_number(1.0, scale, total)
+        else:
+            self._add_number(self._function(node), scale, total)
 
-    def constant(self, side: Any, default: float, what: str) -> float:
-        """Return the value of a side, which may be infinite or missing."""
-        from pyomo.environ import is_fixed, value
+    def _function(self, node: Any) -> float:
+        """Return the value of any other operation, whose arguments must be numbers."""
+        if isinstance(node, nodes.ExternalFunctionExpression | nodes.GetItemExpression):  # these take text and sets too
+            if not node.is_fixed():
+                raise NonlinearError(node)
+            return _value(node)
+        return float(node._apply_operation([rounded(self._number(argument, node)) for argument in node.args]))
 
-        if side is None:
-            return default
-        if not is_fixed(side) or (number := value(side, exception=False)) is None:
-            raise LpccError(f"{what} has the side {side}, which is not a number. Give it a value, or split the range.")
-        return float(number)
+    def _number(self, argument: Any, node: Any) -> Number:
+        if not (found := self.expand(argument)).is_number:
+            raise NonlinearError(node)
+        return found.constant
 
-    def number(self, declared: Iterable[Any]) -> int:
-        """Put the variables in the order of their declaration, and return how many there are."""
-        self.place = {key: j for j, key in enumerate(key for key in map(id, declared) if key in self._variables)}
-        if strangers := self._variables.keys() - self.place.keys():
-            raise LpccError(f"the variable {self._variables[strangers.pop()].name!r} is not a part of the model.")
-        return len(self.place)
 
-    def matrix(self, rows: Sequence[Linear]) -> Matrix:
-        indices = np.array([self.place[key] for row in rows for key in row.terms], np.int64)
-        data = np.array([value for row in rows for value in row.terms.values()])
-        indptr = np.cumsum([0, *(len(row.terms) for row in rows)])
-        return canonical(Matrix((data, indices, indptr), shape=(len(rows), len(self.place))))
-
-    def quadratic(self, row: Linear) -> Quadratic:
-        places = ((self.place[a], self.place[b], value) for (a, b), value in row.products.items())
-        return {(min(i, j), max(i, j)): value for i, j, value in places}
-
-    def arguments(self) -> dict[str, Any]:
-        """Return the columns' bounds, integrality and names, as `Problem` takes them."""
-        variables, bounds = [self._variables[key] for key in self.place], []
-        for variable in variables:
-            what = f"the variable {variable.name!r}"
-            if not (variable.fixed or variable.is_continuous() or variable.is_integer()):
-                raise LpccError(f"{what} has the domain {variable.domain}; use an interval of reals or integers.")
-            lower, upper = (variable, variable) if variable.fixed else (variable.lower, variable.upper)
-            bounds.append((self.constant(lower, -math.inf, what), self.constant(upper, math.inf, what)))
-        lower, upper = np.array(bounds).T
-        integer = [variable.is_integer() and not variable.fixed for variable in variables]
-        return {"lower": lower, "upper": upper, "integer": integer, "column_names": [v.name for v in variables]}
+def _value(node: Any) -> float:
+    if (value := node(exception=False)) is None:
+        raise ValueError(f"{str(node)!r} has no value.")
+    return float(value)

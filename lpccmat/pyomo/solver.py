@@ -2,41 +2,45 @@
 
 import inspect
 import re
-from typing import Any, Self
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from pyomo import opt
-from pyomo.common.collections import Bunch
+from pyomo.opt import OptSolver
 
 from lpccmat import __version__
-from lpccmat.errors import check_choice
-from lpccmat.pyomo.reading import from_pyomo, variables_by_name
-from lpccmat.pyomo.values import load_into, values_in
-from lpccmat.results import Progress, Solution, Status
+from lpccmat.errors import LpccError, check_choice
+from lpccmat.pyomo.parts import variables_by_name
+from lpccmat.pyomo.reading import from_pyomo
+from lpccmat.pyomo.reporting import keep_in_model, keep_in_results, log, progress_logger, results_of
+from lpccmat.pyomo.values import clear_imports, load_values, values_in
+from lpccmat.results import Solution
 from lpccmat.solving import solve
+from lpccmat.support.files import FilePath, as_path, check_folder
 
 OPTIONS = tuple(inspect.signature(solve).parameters)[1:]
 
-NO_EFFECT = ("symbolic_solver_labels", "keepfiles", "report_timing")
+NUMERIC_OPTIONS = {"time_limit": float, "gap": float, "threads": int}
+"""These come as text from the configuration file of ``pyomo solve``."""
+
+NO_EFFECT = {"symbolic_solver_labels", "file_determinism", "io_options", "skip_trivial_constraints", "report_timing"}
+NO_EFFECT |= {"keepfiles", "output_fixed_variable_bounds", "save_results"}
 """Pyomo's usual arguments about the files that go to a solver. Here there are none."""
 
-ENDINGS = {
-    Status.OPTIMAL: ("ok", "optimal"),
-    Status.INFEASIBLE: ("warning", "infeasible"),
-    Status.UNBOUNDED: ("warning", "unbounded"),
-    Status.TIME_LIMIT: ("aborted", "maxTimeLimit"),
-    Status.MEMORY_LIMIT: ("aborted", "resourceInterrupt"),
-    Status.NUMERICAL_LIMIT: ("warning", "other"),
-}
 
-
-class PyomoSolver:
+class PyomoSolver(OptSolver):  # type: ignore[misc]
     """``options`` are those of `lpccmat.solve`. After a run, ``solution`` is its `Solution`."""
 
-    name = "lpccmat"
-
-    def __init__(self, options: dict[str, Any] | None = None, solver_io: str | None = None) -> None:
-        """``solver_io`` chooses among a solver's interfaces, and there is only one."""
-        self.options = Bunch(**options or {})
+    def __init__(
+        self,
+        options: Mapping[str, Any] | None = None,
+        solver_io: str | None = None,
+        *,
+        executable: str | None = None,
+        validate: bool = True,
+    ) -> None:
+        """The other arguments choose among a solver's interfaces and programs, and there is only one."""
+        super().__init__(type="lpccmat", options=options)
+        self._capabilities.update(dict.fromkeys(("linear", "integer", "sos1", "sos2"), True))
         self.solution: Solution | None = None
 
     def solve(
@@ -47,44 +51,52 @@ class PyomoSolver:
         load_solutions: bool = True,
         timelimit: float | None = None,
         warmstart: bool = False,
-        options: dict[str, Any] | None = None,
+        options: Mapping[str, Any] | str | None = None,
+        options_string: str | None = None,
+        logfile: FilePath | None = None,
+        solnfile: FilePath | None = None,
+        suffixes: Iterable[str] | None = None,
         **more: Any,
     ) -> Any:
-        """Solve the model, and return Pyomo's ``SolverResults``. Any point is loaded, or else is in the results."""
-        chosen = {"time_limit": timelimit, "progress": _Printer() if tee else None, **self.options, **(options or {})}
-        chosen |= {name: value for name, value in more.items() if name not in NO_EFFECT}
-        for name in chosen:
-            check_choice("an option", name, OPTIONS)
+        """Solve the model, and return Pyomo's ``SolverResults``. Any point is loaded, or else is in the results.
+
+        There are no duals, so the ``suffixes`` that are asked for stay empty.
+        """
+        chosen = self._chosen(timelimit, options, options_string, {k: v for k, v in more.items() if k not in NO_EFFECT})
+        if solnfile is not None:
+            check_choice("the ending of solnfile", as_path(solnfile).suffix.lower(), (".sol", ".csv", ".json"))
+            check_folder(solnfile)
         problem = from_pyomo(model)
         if warmstart:
             known = variables_by_name(model)
             start = {name: known[name].value for name in problem.column_names if name in known}
             chosen["start"] = {name: value for name, value in start.items() if value is not None}
-        self.solution = solution = solve(problem, **chosen)
-        if tee:
-            print(f"lpccmat: {solution.status}, objective {solution.objective:.10g}, bound {solution.bound:.10g}")
+        with log(tee, logfile) as say:
+            if tee or logfile is not None:
+                chosen["progress"] = progress_logger(say, chosen.get("progress"))
+            self.solution = solution = solve(problem, **chosen)
+            say(f"{solution.status}, objective {solution.objective:.10g}, bound {solution.bound:.10g}")
+        if solnfile is not None and solution.x is not None:
+            solution.write(solnfile)
 
-        results = opt.SolverResults()
-        status, condition = ENDINGS[solution.status]
-        results.solver.name, results.solver.wallclock_time = self.name, solution.time
-        results.solver.status, results.solver.message = opt.SolverStatus(status), str(solution.status)
-        results.solver.termination_condition = opt.TerminationCondition(condition)
-        results.problem.lower_bound, results.problem.upper_bound = sorted((solution.objective, solution.bound))
-        results.problem.sense = "maximize" if problem.sense == "max" else "minimize"
-        results.problem.number_of_constraints, results.problem.number_of_variables = problem.A.shape
-        if solution.x is not None and load_solutions:
-            load_into(model, solution)
-        elif solution.x is not None:
-            kept = results.solution.add()
-            kept.status, kept._cuid = opt.SolutionStatus("optimal" if status == "ok" else "feasible"), False
-            kept.variable.update({variable.name: {"Value": value} for variable, value in values_in(model, solution)})
+        results, values = results_of(model, problem, solution), [] if solution.x is None else values_in(model, solution)
+        if not load_solutions:
+            if solution.x is not None:
+                keep_in_results(results, model, solution, values)
+            return results
+        if solution.x is None:
+            clear_imports(model)
+        else:
+            load_values(model, values)
+        keep_in_model(model, solution, values)
         return results
 
-    def available(self, exception_flag: bool = True) -> bool:
-        return True
-
-    def license_is_valid(self) -> bool:
-        return True
+    def set_options(self, istr: Mapping[str, Any] | str) -> None:
+        """Set options from a mapping, or from text such as ``"gap=0.01 threads=2"``, as ``pyomo solve`` does."""
+        given = self._parsed(istr)
+        if "timelimit" in given:  # that command's own name for it
+            given.setdefault("time_limit", given.pop("timelimit"))
+        super().set_options(given)
 
     def warm_start_capable(self) -> bool:
         return True
@@ -92,20 +104,24 @@ class PyomoSolver:
     def version(self) -> tuple[int, ...]:
         return tuple(map(int, re.findall(r"\d+", __version__)))
 
-    def __enter__(self) -> Self:
-        return self
+    def _chosen(self, timelimit: float | None, *sources: Mapping[str, Any] | str | None) -> dict[str, Any]:
+        """Return the arguments of `lpccmat.solve`. A later source overrides an earlier one."""
+        chosen: dict[str, Any] = {"time_limit": timelimit, **self.options}
+        for source in sources:
+            chosen |= self._parsed(source)
+        for name, value in chosen.items():
+            check_choice("an option", name, OPTIONS)
+            if name in NUMERIC_OPTIONS and isinstance(value, str):
+                try:
+                    chosen[name] = NUMERIC_OPTIONS[name](value)
+                except ValueError:
+                    raise LpccError(f"the option {name} is {value!r}; give a number.") from None
+        return chosen
 
-    def __exit__(self, *_: object) -> None:
-        pass
-
-
-class _Printer:
-    """Prints the progress about once a second."""
-
-    def __init__(self) -> None:
-        self._due = 1.0
-
-    def __call__(self, now: Progress) -> None:
-        if now.time >= self._due:
-            self._due = now.time + 1
-            print(f"lpccmat: {now.time:.0f} s, point {now.objective:.8g}, bound {now.bound:.8g}, {now.nodes:,} nodes")
+    def _parsed(self, options: Mapping[str, Any] | str | None) -> dict[str, Any]:
+        if not isinstance(options, str):
+            return {name: options[name] for name in options} if options else {}
+        try:
+            return dict(self._options_string_to_dict(options))
+        except ValueError:
+            raise LpccError(f"the options {options!r} cannot be read; write them as 'gap=0.01 threads=2'.") from None

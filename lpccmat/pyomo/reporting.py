@@ -1,0 +1,101 @@
+"""A run as Pyomo's users expect to see it: a log, and ``SolverResults``."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from pyomo import opt
+from pyomo.core import Var
+from pyomo.core.expr.symbol_map import SymbolMap
+
+from lpccmat.errors import LpccError
+from lpccmat.problem import Problem
+from lpccmat.results import Progress, Solution, Status
+from lpccmat.support.files import FilePath, as_path
+
+ENDINGS = {
+    Status.OPTIMAL: ("ok", "optimal"),
+    Status.INFEASIBLE: ("warning", "infeasible"),
+    Status.UNBOUNDED: ("warning", "unbounded"),
+    Status.TIME_LIMIT: ("aborted", "maxTimeLimit"),
+    Status.MEMORY_LIMIT: ("aborted", "resourceInterrupt"),
+    Status.NUMERICAL_LIMIT: ("warning", "other"),
+}
+
+
+@contextmanager
+def log(tee: bool, path: FilePath | None) -> Iterator[Callable[[str], None]]:
+    """Yield a function that puts a line on the screen, in a file, in both or in neither."""
+    with ExitStack() as stack:
+        streams: list[Any] = [None] * bool(tee)  # to print, None is the screen
+        if path is not None:
+            try:
+                streams.append(stack.enter_context(as_path(path).open("w", encoding="utf-8")))
+            except OSError as error:
+                raise LpccError(f"{path} cannot be written: {error.strerror or error}.") from None
+
+        def say(line: str) -> None:
+            for stream in streams:
+                print(f"lpccmat: {line}", file=stream, flush=True)
+
+        yield say
+
+
+def progress_logger(say: Callable[[str], None], also: Callable[[Progress], None] | None) -> Callable[[Progress], None]:
+    """Return a function that logs the progress about once a second, and passes all of it on."""
+    due = 1.0
+
+    def report(now: Progress) -> None:
+        nonlocal due
+        if now.time >= due:
+            due = now.time + 1
+            say(f"{now.time:.0f} s, point {now.objective:.8g}, bound {now.bound:.8g}, {now.nodes:,} nodes")
+        if also is not None:
+            also(now)
+
+    return report
+
+
+def results_of(model: Any, problem: Problem, solution: Solution) -> Any:
+    """Return how a run ended, without its point."""
+    results, (status, condition) = opt.SolverResults(), ENDINGS[solution.status]
+    results.solver.name, results.solver.message = "lpccmat", str(solution.status)
+    results.solver.time = results.solver.wallclock_time = solution.time
+    results.solver.status = opt.SolverStatus(status)
+    results.solver.termination_condition = opt.TerminationCondition(condition)
+    results.problem.name, results.problem.sense = model.name, "maximize" if problem.sense == "max" else "minimize"
+    results.problem.lower_bound, results.problem.upper_bound = sorted((solution.objective, solution.bound))
+    results.problem.number_of_constraints, results.problem.number_of_variables = problem.A.shape
+    results.problem.number_of_nonzeros = problem.A.nnz
+    return results
+
+
+def pyomo_solution(solution: Solution, values: list[tuple[Any, float]]) -> tuple[Any, Any]:
+    """Return a point as Pyomo's ``Solution``, and the map from its names to the variables."""
+    point, symbols = opt.Solution(), SymbolMap()
+    point.status = opt.SolutionStatus("optimal" if solution.status is Status.OPTIMAL else "feasible")
+    point.gap, point._cuid = abs(solution.objective - solution.bound), False
+    for variable, value in values:
+        symbols.addSymbol(variable, name := variable.name)
+        point.variable[name] = {"Value": value}
+    return point, symbols
+
+
+def keep_in_results(results: Any, model: Any, solution: Solution, values: list[tuple[Any, float]]) -> None:
+    """Put a point in the results, for ``model.solutions.load_from``."""
+    point, symbols = pyomo_solution(solution, values)
+    results.solution.insert(point)
+    # Names alone serve a copy of the model too, but Pyomo looks for them only in plain blocks.
+    if not symbols.byObject.keys() <= set(map(id, model.model().component_data_objects(Var))):
+        results._smap = symbols
+
+
+def keep_in_model(model: Any, solution: Solution, values: list[tuple[Any, float]]) -> None:
+    """Make this run's point, if it has one, the only one in ``model.solutions``. A mere block has no such list."""
+    if model.parent_block() is not None or not hasattr(model, "solutions"):
+        return
+    model.solutions.clear(clear_symbol_maps=False)
+    if solution.x is not None:
+        point, symbols = pyomo_solution(solution, values)
+        model.solutions.add_symbol_map(symbols)
+        model.solutions.index = model.solutions.add_solution(point, id(symbols))
