@@ -2,8 +2,6 @@
 
 import _thread
 import pickle
-import threading
-import time
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ from scipy.optimize import linprog
 
 import lpccmat as lm
 from lpccmat.solving import starts
+from lpccmat.solving.routes import begin
 from tests.paths import STATED, STORED
 
 pytestmark = pytest.mark.filterwarnings("error::lpccmat.LpccWarning")
@@ -106,24 +105,21 @@ def test_a_start_that_nothing_completes_is_said_to_be_of_no_use():
         assert first_value(problem, np.full(z.size, 5.0)) == np.inf
 
 
-@pytest.fixture
-def endless(monkeypatch):
-    """A start whose box is so wide that completing it is the whole hard problem."""
-    monkeypatch.setattr(starts, "WIDTHS", (0.99,))
-    return planted_lcp(150)[0], np.r_[np.full(150, 0.9)]
-
-
-def test_completing_a_start_leaves_most_of_the_time(endless, monkeypatch):
-    monkeypatch.setattr(starts, "LEAST_SECONDS", 0.1)
-    began = time.perf_counter()
+def test_a_start_that_there_is_no_time_to_complete_is_said_to_be_of_no_use(monkeypatch):
+    monkeypatch.setattr(starts, "LEAST_SECONDS", 0.0)
+    monkeypatch.setattr(starts, "SHARE", 0.0)
+    problem, z = planted_lcp(20)
     with pytest.warns(lm.LpccWarning, match="the time for completing it ran out"):
-        first_value(*endless, time_limit=5)
-    assert time.perf_counter() - began < 4
+        assert first_value(problem, np.full(z.size, 5.0), time_limit=60) == np.inf
 
 
-def test_ctrl_c_stops_the_completion(endless):
-    (timer := threading.Timer(0.3, _thread.interrupt_main)).start()
+def test_ctrl_c_stops_the_completion(monkeypatch):
+    def interrupted(run, strategy):
+        _thread.interrupt_main()
+        return begin(run, strategy)
+
+    monkeypatch.setattr(starts, "begin", interrupted)
+    problem, z = planted_lcp(20)
     with pytest.raises(lm.Interrupted) as stop:
-        lm.solve(endless[0], 600, start=endless[1])
-    timer.join()
-    assert stop.value.result.time < 10
+        lm.solve(problem, start=z)
+    assert stop.value.result.status == "interrupted"

@@ -15,7 +15,8 @@ from scipy import sparse
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, slacks
 from lpccmat.models.factoring import ONE, Affine, Quadratic, factors
-from lpccmat.models.products import _Signs, add_products
+from lpccmat.models.products import add_products
+from lpccmat.models.signs import Signs
 from lpccmat.problem import Problem
 from lpccmat.pyomo.columns import Row
 from lpccmat.support.arrays import Ints
@@ -46,7 +47,7 @@ def add_product_rows(
         return
     linear, place = np.delete(np.arange(len(rows)), [*quadratic, *conditional]), place | {ONE: ONE}
     sides = {"row_lower": problem.row_lower[linear], "row_upper": problem.row_upper[linear]}
-    signs, found, others = _Signs(problem.changed(A=problem.A[linear], **sides)), list[Factor](), dict[int, Quadratic]()
+    signs, found, others = Signs(problem.changed(A=problem.A[linear], **sides)), list[Factor](), dict[int, Quadratic]()
     for i in quadratic:
         row = _placed(rows[i], place)
         each_is_zero = not row.terms and signs.force_each_to_zero(row.products, (row.lower, row.upper))
@@ -66,7 +67,7 @@ def _placed(row: Row, place: dict[int, int]) -> Row:
     return row._replace(terms=terms, products={(min(i, j), max(i, j)): value for i, j, value in pairs}, factors=both)
 
 
-def _conflict(row: Row, signs: _Signs) -> list[Factor] | None:
+def _conflict(row: Row, signs: Signs) -> list[Factor] | None:
     """Return the two factors that a row puts in conflict, none if it always holds, or ``None`` if it is no conflict."""
     equation = row.lower == row.upper
     if not equation and math.isfinite(row.lower) == math.isfinite(row.upper):
@@ -99,7 +100,7 @@ def _factors(row: Row, side: float) -> Sequence[Affine]:
     return exact(*both), exact(*both[::-1])
 
 
-def _sign(affine: Affine, signs: _Signs) -> int:
+def _sign(affine: Affine, signs: Signs) -> int:
     lead, factor = signs.factor(affine)
     return lead * factor.sign
 
