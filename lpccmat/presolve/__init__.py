@@ -47,8 +47,8 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
             scaled = presolved(scaled, clock, everywhere=True)
             scaled = bounds_by_side(scaled, clock, patient=True)
             wide = np.flatnonzero(scaled.upper - scaled.lower > FAR)
-            lower, upper = lp_box(scaled, wide, clock, until=0.9 * clock.limit)
-            scaled = presolved(scaled.unchecked(lower=lower, upper=upper), clock, everywhere=True)
+            scaled = widened(scaled, lp_box(scaled, wide, clock, until=0.9 * clock.limit), np.arange(problem.c.size))
+            scaled = presolved(scaled, clock, everywhere=True)
     except KeyboardInterrupt:
         interrupted = True
     back = scaling.restored(scaled)

@@ -26,9 +26,10 @@ TRIALS, WORTH, PAYING = 8, 0.05, 0.25
 
 def widened(problem: Problem, box: Box, columns: Ints) -> Problem:
     """Return the problem with these columns' bounds from the box."""
-    # A bound that only just misses zero, or an integer's whole number, must not exclude it.
-    low = np.where(box[0] < NARROWEST, np.minimum(box[0], 0), box[0])
-    high = np.where(box[1] > -NARROWEST, np.maximum(box[1], 0), box[1])
+    # A bound that only just misses zero, or an integer's whole number, must not exclude it. Nor should what rounding
+    # left of a zero pass for one of the model's amounts.
+    low = np.where(np.abs(box[0]) < NARROWEST, np.where(box[0] < 0, -NARROWEST, 0.0), box[0])
+    high = np.where(np.abs(box[1]) < NARROWEST, np.where(box[1] > 0, NARROWEST, 0.0), box[1])
     least, most = np.ceil(low - NARROWEST), np.floor(high + NARROWEST)
     whole = problem.integer & (np.maximum(least, problem.lower) <= np.minimum(most, problem.upper))
     lower, upper = np.where(whole, least, low), np.where(whole, most, high)
