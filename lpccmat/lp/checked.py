@@ -15,7 +15,7 @@ from lpccmat.lp import rational, sifting
 from lpccmat.lp.certificate import DualBound, denoised, dual_bound, emptiness, satisfies
 from lpccmat.lp.highs import FALLBACKS, Claim, Outcome, Solver
 from lpccmat.lp.rounding import dot
-from lpccmat.lp.tolerances import DESCENT, DIRECTION, FAR, ROW, TIE, Objective
+from lpccmat.lp.tolerances import DESCENT, DIRECTION, FAR, ROW, ROW_CAP, TIE, Objective
 from lpccmat.support.arrays import Bools, Floats, Matrix
 from lpccmat.support.linear import Box, LinearProgram, Rows
 from lpccmat.support.threads import Clock
@@ -133,11 +133,24 @@ class CheckedLp:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:
                 yield solver.claim(solver.run())
+        if first.outcome is Outcome.INFEASIBLE:
+            yield self._with_room()
         entries = (self._own.lower.size + self._proven.size) * self._box[0].size
         for options in FALLBACKS if entries > rational.QUICK_ENTRIES else ():
             yield solver.claim(solver.run_afresh(**options))
         if entries <= rational.MOST_ENTRIES:
             yield rational.solve(self._program(), self._clock)
+
+    def _with_room(self) -> Claim:
+        """Solve with a part of a point's tolerance on the rows, which may be met only in the model's decimals."""
+        lp = self._program()
+        terms = abs(lp.A) @ np.abs(np.clip(0.0, lp.lower, lp.upper))
+        lower, upper = (
+            side + way * np.minimum(ROW * (np.abs(side) + terms), ROW_CAP) / 8
+            for side, way in ((lp.row_lower, -1), (lp.row_upper, 1))
+        )
+        solver = Solver(lp.changed(row_lower=lower, row_upper=upper), self._clock, presolve="off")
+        return solver.claim(solver.run())
 
     def _program(self) -> LinearProgram:
         parts = [self._own, *self._cuts]
@@ -155,8 +168,8 @@ class CheckedLp:
 
     def _check_optimum(self, claim: Claim, cutoff: float, accuracy: float, point: bool) -> Answer:
         x, least = claim.x, np.inf
+        x = None if x is None else np.clip(x, *self._bounds)
         if x is not None and claim.outcome is Outcome.OPTIMAL:
-            x = np.clip(x, *self._bounds)
             value = dot(self.objective.cost.copy(), x, self.objective.offset)
             least = value - self.objective.gap(accuracy, value, x)
         best = Answer(Outcome.FAILED, x=x)

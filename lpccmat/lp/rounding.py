@@ -38,17 +38,17 @@ def _halves(value: float) -> tuple[float, float]:
 
 @kernel
 def doubt(value: float) -> float:
-    """Return how far a finite number can be from the decimal that was rounded to it.
+    """Return how far a finite number can be from the decimal, or the product of two, that was rounded to it.
 
     One of up to 26 bits, such as 3 or 0.25, is exact: no decimal of up to 11 places is rounded to so short a number.
     """
-    return 0.0 if _halves(value)[1] == 0 else EPS / 2 * abs(value)
+    return 0.0 if _halves(value)[1] == 0 else 2 * EPS * abs(value)
 
 
 def doubts(values: Floats) -> Floats:
     """Return the `doubt` of each number, and zero for an infinite one."""
     exact = np.ldexp(np.frexp(finite := np.nan_to_num(values, posinf=0.0, neginf=0.0))[0], 26) % 1 == 0
-    return np.where(exact, 0.0, EPS / 2 * np.abs(finite))
+    return np.where(exact, 0.0, 2 * EPS * np.abs(finite))
 
 
 @kernel
