@@ -8,14 +8,16 @@ from lpccmat.pyomo import register_with_pyomo
 
 if TYPE_CHECKING:
     from lpccmat.bounding import bound
-    from lpccmat.bounding.compiling import compile
     from lpccmat.bounding.strengthening import strengthen
+    from lpccmat.compiler.compiling import compile
+    from lpccmat.compiler.levels import Levels, find_levels
     from lpccmat.compiler.relaxation import Relaxation
     from lpccmat.cuts.pool import Cuts
     from lpccmat.formats.reading import read
     from lpccmat.presolve import tighten
     from lpccmat.problem import Problem
     from lpccmat.pyomo.reading import from_pyomo
+    from lpccmat.reformulating import reformulate, to_mip
     from lpccmat.results import BilevelAnswer, BoundResult, Interrupted, Progress, Solution, Status
     from lpccmat.solving import solve
     from lpccmat.study.instances import generate
@@ -27,6 +29,7 @@ __all__ = [
     "BoundResult",
     "Cuts",
     "Interrupted",
+    "Levels",
     "LpccError",
     "LpccWarning",
     "Problem",
@@ -36,12 +39,15 @@ __all__ = [
     "Status",
     "bound",
     "compile",
+    "find_levels",
     "from_pyomo",
     "generate",
     "read",
+    "reformulate",
     "solve",
     "strengthen",
     "tighten",
+    "to_mip",
     "warm_up",
 ]
 
@@ -51,19 +57,23 @@ _HOMES = {
     "BoundResult": "results",
     "Cuts": "cuts.pool",
     "Interrupted": "results",
+    "Levels": "compiler.levels",
     "Problem": "problem",
     "Progress": "results",
     "Relaxation": "compiler.relaxation",
     "Solution": "results",
     "Status": "results",
     "bound": "bounding",
-    "compile": "bounding.compiling",
+    "compile": "compiler.compiling",
+    "find_levels": "compiler.levels",
     "from_pyomo": "pyomo.reading",
     "generate": "study.instances",
     "read": "formats.reading",
+    "reformulate": "reformulating",
     "solve": "solving",
     "strengthen": "bounding.strengthening",
     "tighten": "presolve",
+    "to_mip": "reformulating",
     "warm_up": "warming",
 }
 

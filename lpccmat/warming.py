@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from lpccmat.bounding import bound
-from lpccmat.bounding.compiling import compile
 from lpccmat.bounding.strengthening import strengthen
+from lpccmat.compiler.compiling import compile
 from lpccmat.presolve import tighten
 from lpccmat.problem import Problem
 from lpccmat.solving import solve

@@ -51,7 +51,7 @@ def users_relaxation(scaling: Scaling, lp: WithCuts) -> Relaxation:
         base = build(lifting, [block for block in base_blocks(lifting) if block.name in names])
     else:
         base = plain(lifting.problem)
-    return replace(lp, base=base, cuts=users_cuts(lp.cuts, scaling.lifted(lifting))).joined()
+    return replace(lp, base=base, cuts=users_cuts(lp.cuts, lifting.powers(scaling.columns))).joined()
 
 
 def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
@@ -65,7 +65,7 @@ def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
         Y = point.Y * np.ldexp(1.0, np.r_[0, scaling.columns])
         found = separator(Point(users_lifting(point.lifting), Matrix(Y) if sparse.issparse(Y) else Y))
         listed = found if isinstance(found, list | tuple) else [] if found is None else [found]
-        return [_scaled_cuts(cuts, scaling.columns.size, scaling.lifted(point.lifting)) for cuts in listed]
+        return [_scaled_cuts(cuts, scaling.columns.size, point.lifting.powers(scaling.columns)) for cuts in listed]
 
     return scaled
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from lpccmat import bounding, presolve
-from lpccmat.bounding import compiling, strengthening
+from lpccmat.bounding import strengthening
 from lpccmat.cli.common import NO_CONFLICTS, duration, or_best_so_far, read_model, shape, unbounded_members
 from lpccmat.cli.output import ProgressLine, outward, print_json, print_table
+from lpccmat.compiler import compiling
 from lpccmat.errors import LpccError
 from lpccmat.formats.writing import check_output
 from lpccmat.problem import Problem

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
-from lpccmat.bounding import compiling
 from lpccmat.cli.common import NO_CONFLICTS, read_model, shape, unbounded_members
 from lpccmat.cli.output import print_json, print_table
+from lpccmat.compiler import compiling
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of

@@ -1,4 +1,4 @@
-"""`compile`: from a problem to the matrices of one of the paper's relaxations."""
+"""`compile`: from a problem to the matrices of one of its relaxations."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,16 +13,16 @@ from lpccmat.compiler.disjunctions import (
     edge_disjunctions,
     no_disjunctions,
 )
+from lpccmat.compiler.duality import plan
 from lpccmat.compiler.layout import Numbered
+from lpccmat.compiler.levels import required_levels
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.neighbourhoods import Surroundings, check_radius
 from lpccmat.compiler.relaxation import Relaxation, base_blocks, build
 from lpccmat.compiler.size import Size, check_size, next_level, size_of
-from lpccmat.cuts.bqp import BqpFamily
-from lpccmat.cuts.families import FAMILIES, family_names
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.problem import Problem, check_problem
-from lpccmat.support.options import FORMULATIONS, MAX_NONZEROS
+from lpccmat.support.options import CUTS, FORMULATIONS, MAX_NONZEROS
 from lpccmat.support.threads import Clock
 
 
@@ -37,17 +37,19 @@ def compile(
     level: int = 1,
     max_nonzeros: float = MAX_NONZEROS,
 ) -> Relaxation:
-    """Assemble E_T(P) or M.
+    """Assemble E_T(P), M, or the followers' duality identities with their products.
 
     Parameters
     ----------
     formulation
-        ``"cover"`` for E_T(P), ``"edge"`` for M, or ``"lp"`` for the plain LP relaxation.
+        ``"cover"`` for E_T(P), ``"edge"`` for M, ``"duality"`` for a model with levels (see `find_levels`), or
+        ``"lp"`` for the plain LP relaxation.
     partition
         For ``cover``: ``"all"``, ``"approximate"``, ``"minimum"``, or lists of positions or names.
     radius
         Multiply each disjunction only with the rows within this many steps of its members, so that the size is
         linear in the problem's. The bound tightens as the radius grows, up to that of ``None``, the whole problem.
+        For ``duality`` the steps count from the columns that each of the leader's multiplies, and may be 0.
     cuts
         Families to add up front: ``"clique"``, ``"odd-cycle"``, ``"odd-anti-cycle"``, ``"clique-q"``, ``"bqp"``.
     reduced
@@ -65,8 +67,15 @@ def compile(
     """
     if isinstance(level, bool) or not isinstance(level, int | np.integer) or level < 1:
         raise LpccError(f"level is {level!r}; it must be a whole number from 1 up.")
-    names, clock = family_names(cuts), Clock()
-    check_radius(radius)
+    names, clock = _family_names(cuts), Clock()
+    check_radius(radius, formulation)
+    if formulation == "duality":
+        check_problem(problem)
+        check_partition(problem, partition)
+        check_size(Size(0, 0, 0), max_nonzeros)
+        if names or not reduced or level > 1:
+            raise LpccError("cuts, levels and the literal form belong to the paper's formulations, not to duality.")
+        return plan(problem, required_levels(problem), radius, max_nonzeros).relaxation(max_nonzeros)
     if radius is not None and (names or not reduced):
         raise LpccError("cuts and the literal form need every product; leave out either them or the radius.")
     lifting = lifting_of(
@@ -85,6 +94,16 @@ def compile(
         check_size(size_of(above, blocks := base_blocks(above)), max_nonzeros)
         relaxation = build(above, blocks, relaxation.layout)
     return relaxation
+
+
+def _family_names(cuts: str | Iterable[str] | None) -> list[str]:
+    """Return the distinct names, checked."""
+    if cuts is not None and not isinstance(cuts, Iterable):
+        raise LpccError(f"cuts is {cuts!r}; give names from {', '.join(CUTS)}.")
+    names = [cuts] if isinstance(cuts, str) else list(cuts or ())
+    for name in names:
+        check_choice("a name in cuts", name, CUTS)
+    return list(dict.fromkeys(names))
 
 
 def lifting_of(problem: Problem, sets: Disjunctions, reduced: bool, radius: int | None, max_nonzeros: float) -> Lifting:
@@ -107,6 +126,9 @@ def disjunctions_of(problem: Problem, formulation: str, partition: Partition, cl
 
 def first_level(lifting: Lifting, cuts: list[str], clock: Clock, max_nonzeros: float, levels: int = 1) -> Relaxation:
     """Build level 1 with the named families, once it is known that ``levels`` of them will fit."""
+    from lpccmat.cuts.bqp import BqpFamily  # the families are built on this layer
+    from lpccmat.cuts.families import FAMILIES
+
     blocks = base_blocks(lifting)
     check_size(size := size_of(lifting, blocks), max_nonzeros)  # before the families are listed, which takes time
     families = [FAMILIES[name](lifting, clock) for name in cuts]

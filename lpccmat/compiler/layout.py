@@ -1,6 +1,6 @@
 """The map from a relaxation's columns and rows to what they mean, and back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ class Row(NamedTuple):
 
     A left label is ``1``, ``T3`` for q or ``~T3`` for 1 - q. A right label is ``1``, a row's side
     (``le(power)``, ``ge(power)``, ``eq(power)``), a bound (``lo(pump)``, ``up(pump)``), or ``f7`` for a
-    listed inequality. A row that is kept without factors has no left label, and its number on the right.
+    listed inequality. A row that is kept without factors has no left label, and its name or number on the
+    right. Under ``duality``, a left label is a bound or a row of the leader's, and ``z(price)`` a column itself.
     """
 
     family: str
@@ -28,13 +29,17 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Numbered:
-    """A block of rows that is kept without factors: BQP rows, and separated cuts."""
+    """A block of rows that is kept without factors, such as separated cuts. A row has a label, or else its number."""
 
     name: str
     count: int
+    labels: Sequence[str] | None = None
 
     def __len__(self) -> int:
         return self.count
+
+    def labels_at(self, rows: range) -> Sequence[str]:
+        return list(map(str, rows)) if self.labels is None else self.labels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,10 +65,13 @@ class Layout:
     @property
     def radius(self) -> int | None:
         """The radius of a local lifting; ``None`` if each disjunction is multiplied with the whole problem."""
-        return None if self.lifting.near is None else self.lifting.near.radius
+        return self.lifting.radius
 
-    def column(self, kind: str, set: int | None = None, variable: int | str | None = None) -> int | None:
-        """Return the column of a ``z``, ``q``, ``v``, ``qbar`` or ``vbar``; ``None`` if it is zero or not near."""
+    def column(self, kind: str, set: int | str | None = None, variable: int | str | None = None) -> int | None:
+        """Return the column of a ``z``, ``q``, ``v``, ``qbar`` or ``vbar``; ``None`` if it is zero or not near.
+
+        Under ``duality`` the kinds are ``z`` and ``product``, whose ``set`` is a leader's column.
+        """
         return self.lifting.column(kind, set, variable)
 
     def column_meaning(self, column: int) -> Column:
@@ -82,8 +90,8 @@ class Layout:
             if block.name != family:
                 continue
             if isinstance(block, Numbered):
-                if not left and right.isdecimal() and int(right) in rows:
-                    return int(right)
+                if not left and right in (labels := block.labels_at(rows)):
+                    return rows[labels.index(right)]
                 continue
             match = np.ones(len(block), np.bool_)
             for factors, used, label in zip((block.left, block.right), block.indices(), (left, right), strict=True):
@@ -96,7 +104,7 @@ class Layout:
         for block, rows in self._placed():
             if rows.start <= row < rows.stop:
                 if isinstance(block, Numbered):
-                    return Row(block.name, "", str(row))
+                    return Row(block.name, "", str(row) if block.labels is None else block.labels[row - rows.start])
                 left, right = (int(side[row - rows.start]) for side in block.indices())
                 return Row(block.name, block.left.label(left), block.right.label(right))
         raise LpccError(f"there is no row {row}; there are {sum(map(len, self.blocks))}, counted from 0.")
@@ -107,7 +115,7 @@ class Layout:
         for block, rows in self._placed():
             head = block.name + self._mark
             if isinstance(block, Numbered):
-                names += [f"{head}({row})" for row in rows]
+                names += [f"{head}({label})" for label in block.labels_at(rows)]
             else:
                 pairs = zip(*(side.tolist() for side in block.indices()), strict=True)
                 names += [f"{head}({block.left.label(a)},{block.right.label(b)})" for a, b in pairs]

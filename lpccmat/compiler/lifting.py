@@ -55,11 +55,11 @@ class Point:
 
     @property
     def q(self) -> Floats:
-        return _dense(self.Y[1 : 1 + len(self.lifting.disjunctions), 0:1])[:, 0]  # type: ignore[no-any-return]
+        return _dense(self.Y[1 : 1 + self.lifting.count, 0:1])[:, 0]  # type: ignore[no-any-return]
 
     @property
     def v(self) -> Any:
-        return self.Y[1 : 1 + len(self.lifting.disjunctions), 1:]
+        return self.Y[1 : 1 + self.lifting.count, 1:]
 
 
 def _dense(part: Any) -> Any:
@@ -83,6 +83,15 @@ class Lifting:
             return n + 2 * sets * (1 + n)
         products = sets * n if self.near is None else self.near.columns.nnz
         return int(n + sets + products - self.disjunctions.left.nnz - self.disjunctions.right.nnz)
+
+    @property
+    def count(self) -> int:
+        """The length of q."""
+        return len(self.disjunctions)
+
+    @property
+    def radius(self) -> int | None:
+        return None if self.near is None else self.near.radius
 
     @property
     def height(self) -> int:
@@ -167,6 +176,11 @@ class Lifting:
             )
         return Point(self, np.append(x, [one, 0.0])[self.position])
 
+    def powers(self, of_columns: Ints) -> Ints:
+        """Return the exponent of each column's unit, given those of z: a product with q has its variable's."""
+        powers: Ints = np.r_[0, of_columns][self.cells[1]]
+        return powers
+
     def lift(self, z: ArrayLike) -> Floats:
         """Return the columns' values at a point of the problem, where ``q_T = 1`` exactly when ``z[T] ≠ 0``."""
         z = vector("z", z, self.problem.c.size)
@@ -175,7 +189,7 @@ class Lifting:
         x: Floats = np.r_[1.0, q, 1 - q][rows] * np.r_[1.0, z][columns]
         return x
 
-    def column(self, kind: str, set: int | None = None, variable: int | str | None = None) -> int | None:
+    def column(self, kind: str, set: int | str | None = None, variable: int | str | None = None) -> int | None:
         """Return the column with this meaning: ``None`` for a zero or what is not near, and z's own for ``v[T, T]``."""
         check_choice("kind", kind, KINDS[:3] if self.reduced else KINDS)
         sets, row, column = len(self.disjunctions), 0, 0

@@ -1,6 +1,6 @@
 """The paper's cut families, by name."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
@@ -11,7 +11,6 @@ from lpccmat.cuts.clique_q import CliqueQFamily
 from lpccmat.cuts.cliques import CLIQUE
 from lpccmat.cuts.odd_cycles import ODD_CYCLE
 from lpccmat.cuts.stable import LiftedFamily
-from lpccmat.errors import LpccError, check_choice
 from lpccmat.support.threads import Clock
 
 Family: TypeAlias = LiftedFamily | CliqueQFamily | BqpFamily
@@ -23,13 +22,3 @@ FAMILIES: dict[str, Callable[[Lifting, Clock], Family]] = {
     "clique-q": CliqueQFamily,
     "bqp": BqpFamily,
 }
-
-
-def family_names(cuts: str | Iterable[str] | None) -> list[str]:
-    """Return the distinct names, checked."""
-    if cuts is not None and not isinstance(cuts, Iterable):
-        raise LpccError(f"cuts is {cuts!r}; give names from {', '.join(FAMILIES)}.")
-    names = [cuts] if isinstance(cuts, str) else list(cuts or ())
-    for name in names:
-        check_choice("a name in cuts", name, FAMILIES)
-    return list(dict.fromkeys(names))

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lpccmat.compiler.lifting import Lifting
 from lpccmat.errors import LpccWarning
 from lpccmat.presolve.exponents import exponents
 from lpccmat.problem import Problem
@@ -58,11 +57,6 @@ class Scaling:
 
     def value(self, value: float) -> float:
         return float(np.ldexp(value, self.objective)) + 0.0
-
-    def lifted(self, lifting: Lifting) -> Ints:
-        """Return the exponent of each column of a relaxation: a product with q has its variable's."""
-        powers: Ints = np.r_[0, self.columns][lifting.cells[1]]
-        return powers
 
     def explain_trouble(self) -> None:
         """Warn of the number that scaling left furthest from the others, if it is extreme."""

@@ -105,6 +105,14 @@ def scale_rows(factors: Floats | Ints, A: Matrix) -> Matrix:
     return Matrix((A.data * np.repeat(factors, np.diff(A.indptr)), A.indices, A.indptr), shape=A.shape)
 
 
+def kept_entries(A: Matrix, chosen: Bools) -> Matrix:
+    """Return A with only the chosen ones of its stored entries."""
+    places = np.flatnonzero(chosen)
+    before = np.zeros(chosen.size + 1, A.indptr.dtype)
+    np.cumsum(chosen, out=before[1:])
+    return Matrix((A.data.take(places), A.indices.take(places), before.take(A.indptr)), shape=A.shape)
+
+
 def reduce_rows(operation: np.ufunc, values: Floats, indptr: Ints, empty: float) -> Floats:
     """Reduce values that are laid out like a CSR matrix's entries, row by row."""
     result = np.full(indptr.size - 1, empty)

@@ -1,8 +1,8 @@
 """The choices and default limits of options. This file imports nothing, so `--help` can show them at once."""
 
-FORMULATIONS = ("cover", "edge", "lp")
+FORMULATIONS = ("cover", "edge", "lp", "duality")
 CUTS = ("clique", "odd-cycle", "odd-anti-cycle", "clique-q", "bqp")
-METHODS = ("lp", "edge", "cover", "cover-cuts", "strong")
+METHODS = ("lp", "edge", "cover", "cover-cuts", "strong", "duality")
 ENGINES = ("auto", "extended", "projected", "first-order", "semidefinite")
 PARTITIONS = ("all", "approximate", "minimum")
 STOPS = ("stall", "paper")

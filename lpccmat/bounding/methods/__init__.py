@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpccmat.bounding.compiling import disjunctions_of
 from lpccmat.bounding.engines.rounds import Rounds, Settings
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods.paper import closure, cover_cuts
 from lpccmat.bounding.methods.strong import Strong
+from lpccmat.compiler.compiling import disjunctions_of
 from lpccmat.compiler.disjunctions import Partition, check_partition
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import plain

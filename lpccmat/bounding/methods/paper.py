@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from lpccmat.bounding.compiling import first_level, lifting_of
 from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
 from lpccmat.bounding.engines.rounds import STALL, Rounds, Settings
 from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.compiler.compiling import first_level, lifting_of
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import base_blocks, plain
 from lpccmat.compiler.size import check_size, size_of

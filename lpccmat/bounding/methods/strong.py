@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lpccmat.bounding.compiling import first_level
 from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
 from lpccmat.bounding.engines.hierarchy import Hierarchy
 from lpccmat.bounding.engines.rounds import STALL, Rounds
@@ -14,6 +13,7 @@ from lpccmat.bounding.engines.tracker import Course, Tracker
 from lpccmat.bounding.methods.paper import closure
 from lpccmat.bounding.methods.stages import Stage, share_out
 from lpccmat.compiler import factors
+from lpccmat.compiler.compiling import first_level
 from lpccmat.compiler.disjunctions import Partition, cover_disjunctions
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.cuts.bqp import BqpFamily
