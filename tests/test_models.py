@@ -13,6 +13,7 @@ from scipy import sparse
 import lpccmat as lm
 from lpccmat.models.factoring import ONE, factors
 from lpccmat.presolve.propagation import implied_box
+from lpccmat.support.decimals import written
 from tests import stated
 from tests.oracles import INF
 from tests.paths import STATED
@@ -94,8 +95,15 @@ def test_indicators_match_enumeration(tmp_path):
     assert Counter(check_indicators(seed, tmp_path) for seed in range(80))["optimal"] > 30
 
 
+def product_row(f, a, g, b, scale, sense):
+    """Return ``scale (f x - a)(g x - b)``, multiplied out and compared with zero, as a row of an LP file."""
+    Q = scale * (np.triu(np.outer(f, g) + np.outer(g, f)) - np.diag(f * g))
+    squares = " ".join(f"{Q[i, j]:+.17g} x{i} " + ("^ 2" if i == j else f"* x{j}") for i, j in np.argwhere(Q))
+    return f" both: {linear(-scale * (b * f + a * g))} + [ {squares} ] {sense} {-scale * a * b:.17g}\n"
+
+
 def check_product(seed, folder):
-    """The row is ``(f x - a)(g x - b)``, multiplied out. Unless it is an equation, rows sign its factors."""
+    """Unless the row is an equation, rows sign both factors."""
     rng = np.random.default_rng(seed)
     problem, point = stated.random_lp(rng, 3, 1)
     (f, g), (first, second), scale = (
@@ -107,10 +115,7 @@ def check_product(seed, folder):
     if seed % 3:
         problem = stated.with_rows(problem, [(first * f, first * a, INF), (second * g, second * b, INF)])
         sense = "<=" if first * second * scale > 0 else ">="
-    Q = scale * (np.triu(np.outer(f, g) + np.outer(g, f)) - np.diag(f * g))
-    squares = " ".join(f"{Q[i, j]:+.17g} x{i} " + ("^ 2" if i == j else f"* x{j}") for i, j in np.argwhere(Q))
-    row = f" both: {linear(-scale * (b * f + a * g))} + [ {squares} ] {sense} {-scale * a * b:.17g}\n"
-    (path := folder / "model.lp").write_text(as_text(problem, path, row))
+    (path := folder / "model.lp").write_text(as_text(problem, path, product_row(f, a, g, b, scale, sense)))
     return stated.check(lm.read(path), problem, [[[(f, a, a)], [(g, b, b)]]]).status
 
 
@@ -119,13 +124,35 @@ def test_products_of_affine_terms_match_enumeration(tmp_path):
     assert Counter(check_product(seed, tmp_path) for seed in range(120))["optimal"] > 60
 
 
-def test_a_product_in_mps_is_the_same_as_in_lp(tmp_path):
-    """(b - 1) v <= 0, with b >= 1."""
+def check_one_sign(seed, folder):
+    """A row signs one factor. The cases are the two quadrants in which the product has the sign that is asked for."""
+    rng = np.random.default_rng(seed)
+    problem, point = stated.random_lp(rng, 3, 1)
+    (f, g), (sign, way) = (stated.random_entries(rng, 3) for _ in range(2)), rng.choice([-1, 1], 2)
+    a, b, scale = f @ point - sign * rng.integers(3), g @ point + rng.integers(-2, 3), rng.choice([1, -3, 0.1])
+    problem = stated.with_rows(problem, [(sign * f, sign * a, INF)])
+    row = product_row(f, a, g, b, scale, ">=" if way * scale > 0 else "<=")
+    (path := folder / "model.lp").write_text(as_text(problem, path, row))
+    quadrants = [[(s * f, s * a, INF), (s * way * g, s * way * b, INF)] for s in (1, -1)]
+    stated.check(read := lm.read(path), problem, [quadrants])
+    return "part" if read.column_names[-1].startswith("part") else len(read.pairs)
+
+
+@pytest.mark.filterwarnings("ignore:.*is in no row")
+def test_products_with_one_signed_factor_match_enumeration(tmp_path):
+    kinds = Counter(check_one_sign(seed, tmp_path) for seed in range(120))
+    assert kinds["part"] > 60
+    assert kinds.keys() == {"part", 0, 1}
+
+
+@pytest.mark.parametrize(("lowest", "optimum"), [(1, -9), (0, -9), (2, -3)])
+def test_a_product_in_mps_is_the_same_as_in_lp(tmp_path, lowest, optimum):
+    """(b - 1) v <= 0, with v >= 0."""
     head = "NAME\nROWS\n N cost\n L both\nCOLUMNS\n b cost -1\n v cost -2 both -1\n"
-    head += "BOUNDS\n LO B b 1\n UP B b 3\n UP B v 4\n"
+    head += f"BOUNDS\n LO B b {lowest}\n UP B b 3\n UP B v 4\n"
     for section in ("QCMATRIX both\n b v 0.5\n v b 0.5\n", "QSECTION both\n b v 1\n"):
         (tmp_path / "model.mps").write_text(f"{head}{section}ENDATA\n")
-        assert lm.solve(lm.read(tmp_path / "model.mps")).objective == pytest.approx(-9)
+        assert lm.solve(lm.read(tmp_path / "model.mps")).objective == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize(
@@ -145,8 +172,8 @@ def test_what_is_no_product_has_no_factors(terms):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("- y + [ x * y ] <= 0", "no bounds or rows give its two factors the signs"),
-        ("[ x * y ] + x >= 0", "row 'r' is quadratic"),
+        ("- x - y + [ x * y ] <= -1", "no bounds or rows give either factor a sign"),
+        ("[ x * y ] + x >= 1", "row 'r' is quadratic"),
         ("x = 1 -> y <= 2", "binary"),
         ("b = 2 -> y <= 2", "0 or 1"),
         ("b = 1 <-> y <= 2", "<->"),
@@ -159,9 +186,19 @@ def test_a_row_that_is_no_conflict_is_refused_with_the_reason(tmp_path, row, mes
         lm.read(tmp_path / "model.lp")
 
 
+def test_a_product_between_two_sides_needs_both_signs(tmp_path):
+    """-2 <= (b - 1) v <= 0."""
+    head = "NAME\nROWS\n N cost\n L both\nCOLUMNS\n b cost 1\n v cost -2 both -1\nRANGES\n R both 2\n"
+    (path := tmp_path / "model.mps").write_text(f"{head}BOUNDS\n UP B v 4\nQSECTION both\n b v 1\nENDATA\n")
+    with pytest.raises(lm.LpccError, match=r"row 'both' .* between two sides"):
+        lm.read(path)
+    path.write_text(path.read_text().replace("BOUNDS\n", "BOUNDS\n LO B b 1\n"))
+    assert lm.solve(lm.read(path)).objective == pytest.approx(-7)
+
+
 def test_a_row_that_only_sometimes_holds_gives_no_factor_its_sign(tmp_path):
-    (tmp_path / "model.lp").write_text("max\n x\nst\n b = 1 -> x >= 1\n - y + [ x * y ] <= 0\nbinary\n b\nend")
-    with pytest.raises(lm.LpccError, match="signs"):
+    (tmp_path / "model.lp").write_text("max\n x\nst\n b = 1 -> x >= 1\n - x - y + [ x * y ] <= -1\nbinary\n b\nend")
+    with pytest.raises(lm.LpccError, match="either factor a sign"):
         lm.read(tmp_path / "model.lp")
 
 
@@ -171,13 +208,30 @@ def read_lp(folder, rows, bounds):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_factors_of_a_product_in_decimals_are_rounded_once(tmp_path, seed):
+def test_the_factors_of_a_product_in_decimals_are_exact(tmp_path, seed):
     """The row is ``(a x - b)(c y - d) = 0``, or the same with x for y."""
     a, b, c, d = (Decimal(int(digits)).scaleb(-2) for digits in np.random.default_rng(seed).integers(1, 2000, 4))
     y = "xy"[seed % 2]
     problem = read_lp(tmp_path, f" -{a * d} x - {b * c} {y} + [ {a * c} x * {y} ] = -{b * d}", " x free\n y free")
     roots = Fraction(b) / Fraction(a), Fraction(d) / Fraction(c)
-    assert sorted(problem.row_lower) == sorted(map(float, roots))
+    leads = problem.A[:, :2].sum(axis=1)
+    assert sorted(written(side) / written(lead) for side, lead in zip(problem.row_lower, leads, strict=True)) == sorted(
+        roots
+    )
+
+
+@pytest.mark.parametrize("sense", ["=", "<="])
+@pytest.mark.parametrize(("x", "y"), [(1, 0), (1.0000000000001, 2)])
+def test_a_bound_just_short_of_a_factors_zero_cuts_off_no_point(tmp_path, sense, x, y):
+    problem = read_lp(tmp_path, f" -1.0000000000001 y + [ x * y ] {sense} 0", " x >= 1")
+    point = np.array([x, y, 0.0])
+    assert problem.conflicts.tolist() == [[1, 2]]
+    assert np.all((problem.row_lower <= problem.A @ point) & (problem.A @ point <= problem.row_upper))
+
+
+def test_a_rounded_bound_lends_a_factor_its_digits(tmp_path):
+    problem = read_lp(tmp_path, " - y + [ 3 x * y ] <= 0", " x >= 0.333333333333334")
+    assert (problem.A[0, 0], problem.row_lower[0]) == (1, 0.333333333333334)
 
 
 @pytest.fixture
@@ -197,8 +251,8 @@ def test_a_sign_that_the_rows_give_up_to_rounding_counts(tmp_path, loosened, pro
     bounds = " x free\n v free\n y <= 1\n w <= 1e9\n u >= "
     problem = read_lp(tmp_path, f" {rows}\n {product}\n w + y + 0 v >= 0", bounds + "-0.1")
     assert [pair.count(0) for pair in problem.conflicts.tolist()] == [1]
-    with pytest.raises(lm.LpccError, match="signs"):
-        read_lp(tmp_path, f" {rows}\n {product}\n w + y + 0 v >= 0", bounds + "-0.10000001")
+    problem = read_lp(tmp_path, f" {rows}\n {product}\n w + y + 0 v >= 0", bounds + "-0.10000001")
+    assert problem.column_names[-1].startswith("part")
 
 
 def test_a_loosened_bound_does_not_move_a_factors_side(tmp_path, loosened):

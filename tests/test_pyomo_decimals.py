@@ -68,7 +68,6 @@ def test_coefficients_that_cancel_leave_no_entry():
         lambda m: Complementarity(expr=complements(pyo.inequality(0, m.y, 1), 0.486 * m.x + m.a - 9.548)),
         lambda m: pyo.Constraint(expr=(0.486 * m.x + m.a - 9.548) * (0.7 * m.y - 0.3) == 0),
         lambda m: pyo.Constraint(expr=(0.486 * m.x + m.a - 9.548) * (0.7 * m.x - 0.3) == 0),
-        lambda m: pyo.Constraint(expr=0.486 * m.x * m.y + m.a * m.y == 9.548 * m.y),
     ],
 )
 def test_a_side_has_the_digits_of_the_difference(part, a):
@@ -76,6 +75,14 @@ def test_a_side_has_the_digits_of_the_difference(part, a):
     m.part = part(m)
     problem = lm.from_pyomo(m)
     assert (0.486, 0.113) in zip(problem.A.toarray()[:, 0], problem.row_upper, strict=True)
+
+
+@pytest.mark.parametrize("a", [9.435, 9.435000000000002, 9.434999999999997])
+def test_a_product_that_was_multiplied_out_has_the_digits_of_the_difference(a):
+    m = box(a=a)
+    m.row = pyo.Constraint(expr=0.486 * m.x * m.y + m.a * m.y == 9.548 * m.y)
+    problem = lm.from_pyomo(m)
+    assert (problem.A[0, 0], problem.row_upper[0]) == (4.86, 1.13)
 
 
 @pytest.mark.parametrize(("a", "b"), [(0.1, 0.2), (0.1 + 0.2, 0), (0.3, 1e-17), (0.29999999999, 0), (1000.3 - 1000, 0)])

@@ -260,7 +260,7 @@ def test_a_disputed_rule_is_followed_with_a_warning(read, text, message, holds):
         (LP, "<= 6", "<= 6\n p: [ pump * fan ] <= 1", "line 5: row 'p' is quadratic"),
         (LP, "<= 6", "<= 6\n p: lamp + [ pump * fan ] = 0", "line 5: row 'p' is quadratic"),
         (LP, "<= 6", "<= 6\n p: [ pump * fan - lamp * heater ] = 0", "line 5: row 'p' is quadratic"),
-        (LP, "Bounds", " p: [ pump * fan ] <= 0\nBounds\n fan >= -1", "line 5: row 'p' is quadratic"),
+        (LP, "Bounds", " p: [ u * v ] <= 0\nBounds\n u >= -1\n v >= -1", "line 5: row 'p' is quadratic"),
         (LP, "fan <= 1", "fan <= -1", "line 7: no value of 'fan'"),
         (LP, "SOS", "Semis\n fan\nSOS", "line 11: this is a semi-continuous variable"),
         (LP, "SOS", "General Constraints\n fan = MAX ( lamp )\nSOS", "line 11: this is a general constraint"),

@@ -10,7 +10,7 @@ from collections import defaultdict
 from fractions import Fraction
 from typing import TypeAlias
 
-from lpccmat.support.decimals import Exact, rounded, written
+from lpccmat.support.decimals import Exact, rounded, survives_rounding, written
 
 Affine: TypeAlias = dict[int, Exact]
 Quadratic: TypeAlias = dict[tuple[int, int], float]
@@ -39,6 +39,24 @@ def factors(stated: Quadratic) -> tuple[_Affine, _Affine] | None:
     f = {j: value for j, value in f.items() if value}
     # Few terms of a product can cancel, so long factors of a short polynomial are not worth multiplying.
     return (f, g) if len(f) * len(g) <= 8 * len(terms) + 10_000 and _is_product(stated, f, g) else None
+
+
+def in_decimals(factor: _Affine) -> Affine:
+    """Return a positive multiple whose first coefficient has size 1, or is under 10 if only that avoids rounding.
+
+    Examples
+    --------
+    >>> {j: float(value) for j, value in in_decimals({0: Fraction(1, 7), ONE: Fraction(-1, 21)}).items()}
+    {0: 3.0, -1: -1.0}
+    """
+    lead = abs(factor[min(factor.keys() - {ONE})])
+    unit = {j: value / lead for j, value in factor.items()}
+    if not all(map(survives_rounding, unit.values())):
+        whole = math.lcm(*(value.denominator for value in unit.values()))
+        scale = Fraction(whole, 10 ** int(math.log10(whole)))
+        if all(survives_rounding(scale * value) for value in unit.values()):
+            return {j: scale * value for j, value in unit.items()}
+    return dict(unit)
 
 
 def _beside(terms: _Quadratic, k: int) -> _Affine:

@@ -1,7 +1,8 @@
 """Quadratic rows that state conflicts.
 
 A sum of products that all have one sign is zero only if each of them is. And ``f g = 0``, for affine f and g, is a
-conflict between their slacks; so is ``f g <= 0``, if the bounds and the linear rows give f and g the same sign.
+conflict between their slacks. If the bounds and the linear rows give ``f >= 0``, then ``f g <= 0`` says that f
+conflicts with the positive part of g. That part is g itself if ``g >= 0``, and the row always holds if ``g <= 0``.
 """
 
 import math
@@ -12,18 +13,22 @@ from scipy import sparse
 
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, slacks
-from lpccmat.models.factoring import ONE, Quadratic, factors
+from lpccmat.models.factoring import ONE, Affine, Quadratic, factors, in_decimals
 from lpccmat.models.signs import Factor, Signs
-from lpccmat.support.arrays import Ints, Matrix
+from lpccmat.support.arrays import Ints, Matrix, named
 from lpccmat.support.linear import LinearProgram
 
 NO_PRODUCT = (
     "is quadratic and not a conflict. A conflict is a product of two linear terms that is zero, such as x * y = 0 or "
-    "(x - 1) * y <= 0 with x >= 1 and y >= 0; any other quadratic row needs a nonlinear solver."
+    "(x - 1) * y <= 0 with y >= 0; any other quadratic row needs a nonlinear solver."
 )
 NO_SIGNS = (
-    "is quadratic and not a conflict: it is a product, but no bounds or rows give its two factors the signs that would "
-    "force it to zero. State those signs, or write the row as an equation."
+    "is quadratic and not a conflict: it is a product, but no bounds or rows give either factor a sign. State one of "
+    "the two signs, or write the row as an equation."
+)
+TWO_SIDES = (
+    "is quadratic and not a conflict: it is a product between two sides, and no bounds or rows give its two factors "
+    "the signs that would force it to zero. State those signs, or keep only the side at which the product is zero."
 )
 
 
@@ -33,8 +38,12 @@ def add_products(
     products: Mapping[int, Quadratic],
     refuse: Callable[[int, str], Exception],
     conditional: Sequence[int] = (),
+    known_factors: Mapping[int, Sequence[Affine]] | None = None,
 ) -> None:
-    """Replace the rows that have these quadratic terms too by conflicts. The ``conditional`` rows prove no sign."""
+    """Replace the rows that have these quadratic terms too by conflicts. The ``conditional`` rows prove no sign.
+
+    A row's two ``known_factors``, whose product is the row less its finite side, are used with their own digits.
+    """
     linear = np.delete(np.arange(lp.A.shape[0]), [*products, *conditional])
     signs = Signs(lp.changed(A=lp.A[linear], row_lower=lp.row_lower[linear], row_upper=lp.row_upper[linear]))
     pairs, found, names = list[tuple[int, int]](), list[Factor](), list[str]()
@@ -43,14 +52,15 @@ def add_products(
         if not entries and signs.force_each_to_zero(terms, sides):
             pairs += terms
             continue
-        both = _forced_factors(terms | {(ONE, j): value for j, value in entries.items()}, sides, signs)
+        body = terms | {(ONE, j): value for j, value in entries.items()}
+        both = _conflict(body, sides, (known_factors or {}).get(row, ()), signs)
         if isinstance(both, str):
             raise refuse(row, both)
         found += both
-        names += [f"{builder.row_names[row]},{k}" for k in (1, 2)]
+        names += [f"{builder.row_names[row]},{k + 1}" for k in range(len(both))]
     builder.drop_rows(np.array(list(products), np.int64))
     builder.add_conflicts(*np.array(pairs, np.int64).reshape(-1, 2).T)
-    builder.add_conflicts(*_slacks(builder, found, names).reshape(-1, 2).T)
+    builder.add_conflicts(*_members(builder, found, names).reshape(-1, 2).T)
 
 
 def _entries(A: Matrix, row: int) -> Iterator[tuple[int, float]]:
@@ -58,24 +68,46 @@ def _entries(A: Matrix, row: int) -> Iterator[tuple[int, float]]:
     return zip(A.indices[span].tolist(), A.data[span].tolist(), strict=True)
 
 
-def _forced_factors(terms: Quadratic, sides: tuple[float, float], signs: Signs) -> list[Factor] | str:
-    """Return two factors of which the row makes one zero, or why there are none."""
+def _conflict(body: Quadratic, sides: tuple[float, float], known: Sequence[Affine], signs: Signs) -> list[Factor] | str:
+    """Return the two factors that a row puts in conflict, none if it always holds, or why it is refused."""
+    finite = [(way, side) for way, side in ((1, sides[1]), (-1, sides[0])) if math.isfinite(side)]
     reason = NO_PRODUCT
-    for way, side in ((1, sides[1]), (-1, sides[0])):
-        if math.isfinite(side) and (both := factors(terms | ({(ONE, ONE): -side} if side else {}))):
-            (a, f), (b, g) = map(signs.factor, both)
-            if sides[0] == sides[1] or way * a * f.sign * b * g.sign > 0:
-                return [f, g]
+    for way, side in finite:
+        if not (both := known or _factors(body, side)):
+            continue
+        (first_lead, f), (second_lead, g) = map(signs.factor, both)
+        barred = way * first_lead * second_lead  # the sign that f g may not have
+        if sides[0] == sides[1] or f.sign * g.sign == barred:
+            return [f, g]
+        if len(finite) == 2:
+            reason = TWO_SIDES
+        elif f.sign and g.sign:
+            return []
+        elif f.sign:
+            return [f, g._replace(part=barred * f.sign)]
+        elif g.sign:
+            return [f._replace(part=barred * g.sign), g]
+        else:
             reason = NO_SIGNS
-    return reason
+    return reason if finite else []
 
 
-def _slacks(builder: Builder, found: list[Factor], names: list[str]) -> Ints:
+def _factors(body: Quadratic, side: float) -> list[Affine]:
+    return list(map(in_decimals, factors(body | ({(ONE, ONE): -side} if side else {})) or ()))
+
+
+def _members(builder: Builder, found: list[Factor], names: list[str]) -> Ints:
+    """Return a column for each factor, which can be zero exactly where the factor, or its part, is."""
     entries = np.array([(k, *entry) for k, f in enumerate(found) for entry in f.terms.items()]).reshape(-1, 3)
     A = sparse.csr_array((entries[:, 2], tuple(entries[:, :2].T.astype(int))), shape=(len(found), builder.lower.size))
-    sides, signs = np.array([(f.side, f.sign) for f in found]).reshape(-1, 2).T
+    sides, signs, parts = np.array([(f.side, f.sign, f.part) for f in found]).reshape(-1, 3).T
     columns = np.empty(len(found), np.int64)
     for sign in (1, -1, 0):
-        chosen = np.flatnonzero(signs == sign)
+        chosen = np.flatnonzero((signs == sign) & (parts == 0))
         columns[chosen] = slacks(builder, Terms.new(A, names).take(chosen), sides[chosen], sign)
+    for part in (1, -1):
+        chosen = np.flatnonzero(parts == part)
+        columns[chosen] = builder.add_columns(part_names := named("part", names, chosen))
+        rows = builder.add_rows(part_names, part * A[chosen], -math.inf, part * sides[chosen])
+        builder.add_entries(rows, columns[chosen], -1.0)
     return columns

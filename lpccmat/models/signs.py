@@ -16,7 +16,7 @@ from scipy import sparse
 from lpccmat.models.factoring import ONE, ROUNDING, Quadratic
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.support.arrays import Floats
-from lpccmat.support.decimals import Exact, over, plus, rounded, times
+from lpccmat.support.decimals import Exact, over, plus, rounded, survives_rounding, times
 from lpccmat.support.linear import Box, LinearProgram
 
 LOOSENING = 1e-13
@@ -27,11 +27,15 @@ NEAR = 1e-8
 
 
 class Factor(NamedTuple):
-    """``terms - side``, whose first coefficient is 1. It always has this ``sign``, or else that is 0."""
+    """``terms - side``, whose first coefficient is positive. It always has this ``sign``, or else that is 0.
+
+    With a ``part`` of 1 or -1, only its positive or its negative part is in the conflict.
+    """
 
     terms: dict[int, float]
     side: float
     sign: int
+    part: int = 0
 
 
 class Signs:
@@ -48,21 +52,24 @@ class Signs:
         return (sides[1] == 0 and signs == {1}) or (sides[0] == 0 and signs == {-1})
 
     def factor(self, affine: Mapping[int, Exact]) -> tuple[int, Factor]:
-        """Return the sign of the first coefficient, and the function over that, with each number rounded once.
-
-        Where a stated bound or row differs from the side only by a file's rounding, it lends its own digits.
-        """
+        """Return the sign of the first coefficient, and the function times that, with each number rounded once."""
         columns = sorted(affine.keys() - {ONE})
         lead = affine[columns[0]]
-        exact, side = [over(affine[j], lead) for j in columns], 0.0 - rounded(over(affine.get(ONE, 0.0), lead))
-        values = np.array(list(map(rounded, exact)))
-        for way, end, size in self._stated_ends(columns, exact, values):
-            if math.isfinite(end) and way * (end - side) >= -ROUNDING * size:
-                sign, side = way, end if abs(end - side) <= ROUNDING * abs(side) else side
-                break
-        else:
-            sign = self._implied_sign(columns, values, side)
-        return 1 if lead > 0 else -1, Factor(dict(zip(columns, values.tolist(), strict=True)), side, sign)
+        turn = 1 if lead > 0 else -1
+        own = {j: turn * rounded(affine[j]) for j in columns}, 0.0 - turn * rounded(affine.get(ONE, 0.0))
+        exact, exact_side = [over(affine[j], lead) for j in columns], -over(affine.get(ONE, 0.0), lead)
+        values, side = np.array(list(map(rounded, exact))), rounded(exact_side)
+        for way, exact_end, size in self._stated_ends(columns, exact, values):
+            if not (math.isfinite(end := rounded(exact_end)) and way * (end - side) >= -ROUNDING * size):
+                continue
+            if way * (end - side) < 0 and all(map(survives_rounding, affine.values())):
+                # The factor is exact and can just pass zero. A slack would cut those points off.
+                return turn, Factor(*own, way, part=way)
+            if abs(end - side) <= ROUNDING * abs(side) and plus(exact_end, -exact_side):
+                # The stated bound or row differs from the side only by a file's rounding, and lends its own digits.
+                return turn, Factor(dict(zip(columns, values.tolist(), strict=True)), end, way)
+            return turn, Factor(*own, way)
+        return turn, Factor(*own, self._implied_sign(columns, values, side))
 
     def _of(self, j: int) -> int:
         if self._lp.lower[j] >= 0 or self._lp.upper[j] <= 0:
@@ -71,19 +78,19 @@ class Signs:
 
     def _stated_ends(
         self, columns: list[int], exact: list[Exact], values: Floats
-    ) -> Iterator[tuple[int, float, float]]:
+    ) -> Iterator[tuple[int, Exact, float]]:
         """Yield each way, bound on the linear function, and size of that bound's terms."""
         lp = self._lp
         for row in self._rows.get(tuple(columns), ()):
             own = lp.A.data[lp.A.indptr[row] : lp.A.indptr[row + 1]]
             if np.allclose(own / own[0], values, rtol=ROUNDING, atol=0):
                 sides = float(lp.row_lower[row]), float(lp.row_upper[row])
-                low, high = sorted(rounded(over(side, float(own[0]))) for side in sides)
-                yield from ((1, low, abs(low)), (-1, high, abs(high)))
+                low, high = sorted((over(side, float(own[0])) for side in sides), key=rounded)
+                yield from ((1, low, abs(rounded(low))), (-1, high, abs(rounded(high))))
         for way in (1, -1):
             ends = np.where(way * values > 0, lp.lower[columns], lp.upper[columns])
             if np.isfinite(ends).all():
-                yield way, rounded(reduce(plus, map(times, exact, ends.tolist()))), np.abs(values * ends).sum()
+                yield way, reduce(plus, map(times, exact, ends.tolist())), np.abs(values * ends).sum()
 
     def _implied_sign(self, columns: list[int], values: Floats, side: float) -> int:
         """Return the sign of ``values @ x - side`` that the rows' bounds on these columns give, or 0."""

@@ -9,12 +9,12 @@ import numpy as np
 from lpccmat.errors import LpccError
 from lpccmat.models.builder import Builder
 from lpccmat.models.indicators import add_indicators
+from lpccmat.models.products import add_products
 from lpccmat.problem import Problem
 from lpccmat.pyomo.columns import Columns, Row, sides
 from lpccmat.pyomo.conditions import Conditions
 from lpccmat.pyomo.disjuncts import choice, conditional_rows
 from lpccmat.pyomo.parts import active_parts, all_variables, is_condition, is_marked
-from lpccmat.pyomo.products import add_product_rows
 from lpccmat.pyomo.sets import read_sets
 from lpccmat.pyomo.transformed import is_transformed, read_marked
 
@@ -53,7 +53,10 @@ def assemble(model: Any) -> Problem:
         **arguments,
     )
     builder = Builder(problem)
-    add_product_rows(builder, problem, rows, columns.place, lambda i, reason: _refusal(plain[i], reason), conditional)
+    if quadratic := {i: row for i, row in enumerate(rows) if row.products}:
+        products = {i: columns.products(row) for i, row in quadratic.items()}
+        factors = {i: columns.factors(row) for i, row in quadratic.items()}
+        add_products(builder, problem, products, lambda i, reason: _refusal(plain[i], reason), conditional, factors)
     conditions.add_to(builder)
     if switched:
         binaries = np.array([columns.place[key] for _, key in switched])

@@ -103,6 +103,15 @@ class Columns:
         indptr = np.cumsum([0, *(len(row.terms) for row in rows)])
         return canonical(Matrix((data, indices, indptr), shape=(len(rows), max(len(self.place), 1))))
 
+    def products(self, row: Row) -> Quadratic:
+        """Return a row's products by the places of their variables."""
+        placed = ((self.place[a], self.place[b], value) for (a, b), value in row.products.items())
+        return {(min(i, j), max(i, j)): value for i, j, value in placed}
+
+    def factors(self, row: Row) -> list[Affine]:
+        """Return a row's factors by the places of their variables."""
+        return [{ONE if key == ONE else self.place[key]: value for key, value in f.items()} for f in row.factors]
+
     def arguments(self) -> dict[str, Any]:
         """Return the columns' bounds, integrality and names, as `Problem` takes them. It needs at least one."""
         for variable in [variable for variable in self._expander.variables.values() if variable.fixed]:

@@ -79,6 +79,17 @@ def rounded(number: Exact) -> float:
         return math.inf if number > 0 else -math.inf
 
 
+def survives_rounding(number: Exact) -> bool:
+    """Say whether the nearest float is `written` as this very number.
+
+    Examples
+    --------
+    >>> survives_rounding(Fraction(1, 10)), survives_rounding(Fraction(1, 3))
+    (True, False)
+    """
+    return isinstance(number, float) or (math.isfinite(near := rounded(number)) and written(near) == number)
+
+
 def _is_finite(number: Exact) -> bool:
     return not isinstance(number, float) or math.isfinite(number)
 
