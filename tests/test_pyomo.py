@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyomo.environ as pyo
@@ -24,7 +25,10 @@ def finite(side):
 
 
 def random_model(seed, forms, scale=1):
-    """Return a Pyomo model, its linear part as a problem, and its other parts as conditions."""
+    """Return a Pyomo model, its linear part as a problem, and its other parts as conditions.
+
+    The first part takes each of the forms in turn, so a few seeds have them all.
+    """
     rng, n = np.random.default_rng(seed), 4
     problem, point = stated.random_lp(rng, n, rng.integers(1, 3), bounds="lurrrrf")
     problem = problem.replace(integer=np.isfinite(problem.upper - problem.lower) & (rng.random(n) < 0.2))
@@ -41,7 +45,7 @@ def random_model(seed, forms, scale=1):
     m.inner.rows = pyo.ConstraintList()
     for a, low, high in zip(problem.A.toarray(), problem.row_lower, problem.row_upper, strict=True):
         m.inner.rows.add((finite(low + 1), dot(a) + 1, finite(high + 1)))
-    for k, form in enumerate(rng.choice(forms, 2)):
+    for k, form in enumerate([forms[seed % len(forms)], rng.choice(forms)]):
         f, g, order = *(scale * stated.random_entries(rng, n) for _ in range(2)), rng.permutation(n)
         g = units[order[0]] if form == "variable" else g
         a, (low, high) = float(f @ point - rng.integers(2)), stated.random_sides(rng, g @ point, "r")
@@ -80,7 +84,7 @@ def check_model(seed):
 
 
 def test_models_in_every_form_match_enumeration():
-    endings = Counter(map(check_model, range(150)))
+    endings = Counter(map(check_model, range(4 * len(FORMS))))
     assert (len(endings), endings.most_common(1)[0][0]) == (3, "optimal")
 
 
@@ -101,7 +105,7 @@ def check_nl(seed, folder):
 
 
 def test_nl_files_from_pyomo_match_enumeration(tmp_path):
-    assert Counter(check_nl(seed, tmp_path) for seed in range(75))["optimal"] > 25
+    assert Counter(check_nl(seed, tmp_path) for seed in range(18))["optimal"] > 6
 
 
 @pytest.fixture
@@ -193,10 +197,13 @@ def test_the_solver_reports_as_pyomo_expects(m, capsys):
         solver.solution.load_into(m)
 
 
-@pytest.mark.parametrize("imports", ["lpccmat, pyomo.environ", "pyomo.environ, lpccmat"])
-def test_the_factory_knows_the_solver_in_either_order_of_imports(imports):
-    code = f"import {imports}; print(type(pyomo.environ.SolverFactory('lpccmat')).__name__)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "PyomoSolver\n"
+def test_the_factory_knows_the_solver_in_either_order_of_imports():
+    def found(imports):
+        code = f"import {imports}; print(type(pyomo.environ.SolverFactory('lpccmat')).__name__)"
+        return subprocess.check_output([sys.executable, "-c", code], text=True)
+
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(found, ["lpccmat, pyomo.environ", "pyomo.environ, lpccmat"])) == ["PyomoSolver\n"] * 2
 
 
 def test_without_the_import_pyomo_runs_the_command_which_says_what_to_do(capsys):

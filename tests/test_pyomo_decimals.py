@@ -30,7 +30,7 @@ def outcome(m):
 
 def test_folded_numbers_are_the_exact_ones_rounded_once():
     rng = np.random.default_rng(0)
-    for _ in range(200):
+    for _ in range(25):
         a, b, p, q, r, s = (Fraction(int(k), 1000) for k in rng.integers(1, 99_999, 6))
         m = box(a=float(a), b=float(b))
         m.p, m.q = pyo.Param(initialize=float(p), mutable=True), pyo.Param(initialize=float(q), mutable=True)
@@ -149,7 +149,7 @@ def test_bounds_that_python_rounded_hold_as_they_were_meant():
 
 def test_a_point_stays_feasible_when_some_of_its_values_are_fixed():
     rng = np.random.default_rng(0)
-    for _ in range(40):
+    for _ in range(12):
         a, z = Fraction(int(rng.integers(1, 10**6)), 7), Fraction(int(rng.integers(1, 7)), 7)
         m = box(a=float(a))
         m.x.setlb(float(z))

@@ -10,7 +10,6 @@ from tests import stated
 from tests.test_pyomo import random_model
 from tests.test_pyomo_decimals import box, outcome
 
-SEEDS = 16
 ROUTES = ["standard_form", "simple_nonlinear", "nl", "simple_disjunction"]
 
 
@@ -30,7 +29,7 @@ def paired(*names):
 def test_transformed_models_match_enumeration(route):
     # Pyomo 6.11 fails in mpec.nl where the range has to become a variable's bounds
     forms = ["two inequalities", "variable", "range first", *["range second"] * (route != "nl")]
-    for seed in range(SEEDS):
+    for seed in range(2 * len(forms)):
         m, problem, conditions = random_model(seed, forms)
         try:
             transformed(m, route)
@@ -43,7 +42,7 @@ def test_transformed_models_match_enumeration(route):
         if any(map(float.__gt__, map(float, lower), map(float, upper))):
             continue
         problem = problem.replace(lower=lower, upper=upper)
-        stated.check(lm.from_pyomo(m.clone() if seed % 2 else m), problem, conditions)
+        stated.check(lm.from_pyomo(m.clone() if seed < len(forms) else m), problem, conditions)
 
 
 @pytest.mark.parametrize("route", [*ROUTES, "simple_disjunction gdp.bigm", "simple_disjunction gdp.hull", ""])
