@@ -1,6 +1,7 @@
 """`bound`: its options, and its result in the user's units."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, scaled_separator, users_relaxation, users_step
 from lpccmat.compiler.disjunctions import Partition
+from lpccmat.compiler.levels import required_levels
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import Separator
 from lpccmat.errors import LpccError, check_choice
+from lpccmat.presolve.lifted import scaled_levels
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import BoundResult, Interrupted, Status, Step
@@ -37,7 +40,8 @@ def bound(
     Parameters
     ----------
     method
-        ``"lp"``, ``"edge"`` (M), ``"cover"`` (E_T(P)), ``"cover-cuts"`` (with the paper's cuts), or
+        ``"lp"``, ``"edge"`` (M), ``"cover"`` (E_T(P)), ``"cover-cuts"`` (with the paper's cuts),
+        ``"duality"`` (for a model with levels), or
         ``"strong"``, which improves its bound until that stalls or the time is up.
     partition, reduced, max_nonzeros
         As for `compile`.
@@ -48,7 +52,7 @@ def bound(
     time_limit
         Seconds for the whole call. At the limit, the best bound so far is returned.
     radius
-        For ``edge`` and ``cover``, as for `compile`. ``strong`` keeps to it; by default it chooses its own.
+        For ``edge``, ``cover`` and ``duality``, as for `compile`. ``strong`` keeps to it; by default it chooses its own.
     stop
         For ``cover-cuts``: ``"stall"``, or ``"paper"`` for at most five rounds that each gain 1 %.
     separators
@@ -71,13 +75,16 @@ def bound(
     check_problem(problem)
     own = list(separators) if isinstance(separators, Iterable) else [separators]
     _check_options(method, engine, stop, own, reduced)
-    check_radius(radius)
+    check_radius(radius, method)
+    if method == "duality":
+        required_levels(problem)
     if radius is not None and (method == "cover-cuts" or not reduced):
         raise LpccError("cover-cuts and the literal form need every product; leave out either them or the radius.")
     scaling = Scaling.without_integers(problem)
     tracker = Tracker(scaling.problem, clock, scaled_progress(scaling, progress))
     own = [scaled_separator(scaling, separator) for separator in own]
-    status = Method(method, partition, engine, stop, own, reduced, max_nonzeros, radius).run(tracker)
+    levels = partial(scaled_levels, scaling, problem)
+    status = Method(method, partition, engine, stop, own, reduced, max_nonzeros, radius, levels).run(tracker)
     result = BoundResult(
         bound=scaling.value(problem.sign * tracker.value),
         status=status,
@@ -110,6 +117,8 @@ def _check_options(method: str, engine: str, stop: str, separators: list[Separat
         raise LpccError("the projected engine cannot run cover-cuts, whose cuts couple the blocks; use extended.")
     if engine == "semidefinite" and method != "strong":
         raise LpccError(f"the semidefinite engine has its own relaxation, and cannot give {method}; use strong.")
+    if method == "duality" and (engine not in ("auto", "extended") or not reduced):
+        raise LpccError("duality is one LP on the extended engine, with no literal form; leave those options out.")
     if stop != "stall" and method != "cover-cuts":
         raise LpccError(f"stop={stop!r} is a rule for cover-cuts, not for {method}.")
     if not reduced and engine not in ("auto", "extended"):

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from lpccmat.compiler.duality.columns import LeaderLifting
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import Relaxation, base_blocks, build, plain
@@ -14,7 +15,7 @@ from lpccmat.cuts.pool import Cuts, Separator, WithCuts
 from lpccmat.errors import LpccError
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.results import Step
-from lpccmat.support.arrays import Ints, Matrix, entry_rows, interval, matrix, reduce_rows
+from lpccmat.support.arrays import Ints, Matrix, canonical, entry_rows, interval, matrix, reduce_rows
 from lpccmat.support.linear import Rows
 
 SMALLEST_ENTRY = -28
@@ -39,19 +40,41 @@ def users_cuts(cuts: Rows, powers: Ints) -> Rows:
     )
     rows = np.minimum(reduce_rows(np.maximum, sizes, A.indptr, 0.0), least - SMALLEST_ENTRY).astype(np.int64)
     data = np.ldexp(A.data, -powers[A.indices] - rows[entry_rows(A)])
-    return Rows(Matrix((data, A.indices, A.indptr), shape=A.shape), np.ldexp(cuts.lower, -rows), cuts.upper)
+    return Rows(
+        Matrix((data, A.indices, A.indptr), shape=A.shape), np.ldexp(cuts.lower, -rows), np.ldexp(cuts.upper, -rows)
+    )
 
 
 def users_relaxation(scaling: Scaling, lp: WithCuts) -> Relaxation:
     """Build the same blocks from the user's numbers, and convert the cuts."""
     layout = lp.base.layout
     lifting = replace(layout.lifting, problem=scaling.restored(layout.lifting.problem))
-    if all(isinstance(block, Products) for block in layout.blocks):
+    if isinstance(lifting, LeaderLifting):
+        base = users_lifted(scaling, lp.base)
+    elif all(isinstance(block, Products) for block in layout.blocks):
         names = {block.name for block in layout.blocks}
         base = build(lifting, [block for block in base_blocks(lifting) if block.name in names])
     else:
         base = plain(lifting.problem)
     return replace(lp, base=base, cuts=users_cuts(lp.cuts, lifting.powers(scaling.columns))).joined()
+
+
+def users_lifted(scaling: Scaling, lp: Relaxation) -> Relaxation:
+    """Return a relaxation with products in the user's units. Its first rows are the problem's own."""
+    lifting = replace(lp.layout.lifting, problem=scaling.restored(lp.layout.lifting.problem))
+    problem, powers, m = lifting.problem, lifting.powers(scaling.columns), lifting.problem.A.shape[0]
+    rows = users_cuts(Rows(lp.A[m:], lp.row_lower[m:], lp.row_upper[m:]), powers)
+    A = Matrix((problem.A.data, problem.A.indices, problem.A.indptr), shape=(m, lifting.width))
+    sides = np.r_[problem.row_lower, rows.lower], np.r_[problem.row_upper, rows.upper]
+    return Relaxation(
+        np.pad(problem.c, (0, lifting.width - problem.c.size)),
+        canonical(sparse.vstack([A, rows.A], format="csr")),
+        *sides,
+        *lifting.bounds,
+        problem.offset,
+        problem.sense,
+        replace(lp.layout, lifting=lifting),
+    )
 
 
 def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
@@ -63,6 +86,8 @@ def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
 
     def scaled(point: Point) -> Sequence[Cuts]:
         Y = point.Y * np.ldexp(1.0, np.r_[0, scaling.columns])
+        if isinstance(point.lifting, LeaderLifting):
+            Y = Y * np.ldexp(1.0, np.r_[0, scaling.columns[point.lifting.leader]])[:, None]
         found = separator(Point(users_lifting(point.lifting), Matrix(Y) if sparse.issparse(Y) else Y))
         listed = found if isinstance(found, list | tuple) else [] if found is None else [found]
         return [_scaled_cuts(cuts, scaling.columns.size, point.lifting.powers(scaling.columns)) for cuts in listed]

@@ -1,7 +1,6 @@
 """`compile`: from a problem to the matrices of one of its relaxations."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -84,13 +83,8 @@ def compile(
     levels = level if len(lifting.disjunctions) else 1
     relaxation = first_level(lifting, names, clock, max_nonzeros, levels if radius is None else 1)
     for _ in range(levels - 1):
-        sets, width = lifting.disjunctions, relaxation.c.size
-        left, right = (side.copy() for side in (sets.left, sets.right))
-        left.resize(len(sets), width)
-        right.resize(len(sets), width)
-        above = lifting_of(
-            relaxation.as_problem(), replace(sets, left=left, right=right), reduced, radius, max_nonzeros
-        )
+        sets = lifting.disjunctions.over(relaxation.c.size)
+        above = lifting_of(relaxation.as_problem(), sets, reduced, radius, max_nonzeros)
         check_size(size_of(above, blocks := base_blocks(above)), max_nonzeros)
         relaxation = build(above, blocks, relaxation.layout)
     return relaxation

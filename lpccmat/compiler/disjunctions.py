@@ -30,6 +30,11 @@ class Disjunctions:
     def __len__(self) -> int:
         return int(self.left.shape[0])
 
+    def over(self, width: int) -> "Disjunctions":
+        """Return the same disjunctions over more columns."""
+        left, right = (Matrix((A.data, A.indices, A.indptr), shape=(len(self), width)) for A in (self.left, self.right))
+        return Disjunctions(left, right, self.formulation)
+
     @property
     def sets(self) -> list[list[int]]:
         """The left sides as lists of positions: for ``cover``, the partition."""

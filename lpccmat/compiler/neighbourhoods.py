@@ -31,7 +31,9 @@ def check_radius(radius: object, formulation: str = "cover") -> None:
     """Refuse what is no radius. Only the duality identity has something to lift at radius 0."""
     least = int(formulation != "duality")
     if radius is not None and (isinstance(radius, bool) or not isinstance(radius, int | np.integer) or radius < least):
-        raise LpccError(f"radius is {radius!r}; it must be a whole number from {least} up, or None for the whole model.")
+        raise LpccError(
+            f"radius is {radius!r}; it must be a whole number from {least} up, or None for the whole model."
+        )
 
 
 class Surroundings:

@@ -96,14 +96,14 @@ class Pool:
     def __len__(self) -> int:
         return self.lower.size
 
-    def admit(self, found: Iterable[Cuts], x: Floats, one: float, limit: int) -> Rows:
-        """Add the violated new cuts, at most the ``limit`` deepest of each batch, and return them."""
+    def admit(self, found: Iterable[Cuts], x: Floats | None, one: float, limit: int) -> Rows:
+        """Add the new cuts that x, if given, violates, at most the ``limit`` deepest of each batch, and return them."""
         start, parts = len(self), [self.A]
         for cuts in list(found):  # all searches first: one that runs out of time must leave the pool whole
             if not np.shape(cuts.A)[0]:
                 continue
             A, lower = self._normalised(cuts)
-            violation = lower * one - A @ x
+            violation = np.ones(lower.size) if x is None else lower * one - A @ x
             keys = A @ self._probe + np.pi * lower
             fresh = np.unique(keys, return_index=True)[1]
             fresh = fresh[(violation[fresh] > self._tolerance) & ~np.isin(keys[fresh], self._keys)]

@@ -53,6 +53,7 @@ class CheckedLp:
         self._box = self._implied = box or self._bounds
         self._free = free
         self._last: Floats | None = None
+        self._last_duals: tuple[Floats, list[Rows]] = np.zeros(lp.A.shape[0]), []
         self._cuts: list[Rows] = []
         self._proven = np.empty(0, np.bool_)
 
@@ -100,22 +101,35 @@ class CheckedLp:
         """Return a proven bound, if any, from the duals of costs that are nudged away from the far bounds.
 
         A basic column has a reduced cost of zero give or take rounding, which proves nothing if it is unbounded.
-        The nudge makes that reduced cost clearly one-signed. No nudge helps a free column that is not defined.
+        The nudge makes that reduced cost clearly one-signed. No nudge helps a free column that is not defined. A column
+        that no multiplier touches is left alone, since it may be unbounded at no cost.
         """
         (lower, upper), cost, found = self._box, self.objective.cost, DualBound()
-        defined = 0 if self._free is None else np.count_nonzero(np.diff(self._free.indptr))
-        if (np.isinf(lower) & np.isinf(upper)).sum() > defined or not self._proven.all():
+        free = np.isinf(lower) & np.isinf(upper)
+        if self._free is not None:
+            free[: self._free.shape[0]] &= np.diff(self._free.indptr) == 0
+        if (free & (priced := self._priced(*self._last_duals))).any() or not self._proven.all():
             return found
         push = ((upper - x > FAR) * 1.0 - (x - lower > FAR)) * np.abs(cost).max()
         for nudge in NUDGES if push.any() else ():
-            self.solver.set_cost(cost - nudge * push, MAGNIFIED)
-            if (claim := self._run(cost - nudge * push, MAGNIFIED)).outcome is not Outcome.OPTIMAL:
+            self.solver.set_cost(nudged := cost - nudge * push * priced, MAGNIFIED)
+            if (claim := self._run(nudged, MAGNIFIED)).outcome is not Outcome.OPTIMAL:
                 break
             found = max(found, self._bound(claim.duals, x), key=lambda bound: bound.proven)
             if found.proven > found.value - self.objective.gap(TIE, found.value):
                 break
+            priced |= self._priced(claim.duals, self._cuts)
         self.solver.set_cost(cost)
         return DualBound(found.proven, found.proven)
+
+    def _priced(self, duals: Floats, cuts: list[Rows]) -> Bools:
+        """Return the columns that have a cost, or a row with a multiplier. No other reduced cost is in doubt."""
+        parts = [self._own, *cuts]
+        used = np.split(duals != 0, np.cumsum([part.lower.size for part in parts]))
+        priced: Bools = self.objective.cost != 0
+        for part, rows in zip(parts, used, strict=False):
+            priced[part.A.indices[np.repeat(rows, np.diff(part.A.indptr))]] = True
+        return priced
 
     def _run(self, cost: Floats, magnify: float = 1.0) -> Claim:
         """Solve from the last answer. ``solver`` has these costs already."""
@@ -172,7 +186,7 @@ class CheckedLp:
         if x is not None and claim.outcome is Outcome.OPTIMAL:
             value = dot(self.objective.cost.copy(), x, self.objective.offset)
             least = value - self.objective.gap(accuracy, value, x)
-        best = Answer(Outcome.FAILED, x=x)
+        best, self._last_duals = Answer(Outcome.FAILED, x=x), (claim.duals, self._cuts)
         for duals in denoised(claim.duals):
             terms = np.empty(self._box[0].size)
             if (found := self._bound(duals, x, terms)).value > best.bound.value:

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from lpccmat.lp.tolerances import FAR
+from lpccmat.presolve.lifted import Lifted, bounding_members, scaled_levels
 from lpccmat.presolve.propagation import probed
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import bounds_by_side, lp_box, widened
@@ -14,9 +15,12 @@ from lpccmat.support.arrays import INFINITY
 from lpccmat.support.conflicts import distinct_pairs
 from lpccmat.support.threads import Clock, OutOfTime, run_all
 
+LEVELS_SHARE = 0.7
+"""Of a time limit, this is for the bounds that the duality identities give."""
+
 
 def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
-    """Return the same problem, with the bounds that its rows and conflicts imply.
+    """Return the same problem, with the bounds that its rows, conflicts and duality identities imply.
 
     The bounds are proven, and remove no feasible point, integer or not. They can serve as big-Ms. A variable that
     cannot be nonzero is fixed at zero, and one for which no bound is found keeps its own.
@@ -45,6 +49,10 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
     try:
         with suppress(OutOfTime):
             scaled = presolved(scaled, clock, everywhere=True)
+            if (levels := scaled_levels(scaling, problem, only_exact=True)) is not None:
+                for lifted in bounding_members(Lifted(scaled, levels), clock.share(LEVELS_SHARE * clock.limit)):
+                    scaled = lifted.problem
+        with suppress(OutOfTime):
             scaled = bounds_by_side(scaled, clock, patient=True)
             wide = np.flatnonzero(scaled.upper - scaled.lower > FAR)
             scaled = widened(scaled, lp_box(scaled, wide, clock, until=0.9 * clock.limit), np.arange(problem.c.size))

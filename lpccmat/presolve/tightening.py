@@ -48,13 +48,13 @@ def tightened(problem: Problem, columns: Ints, clock: Clock) -> Problem:
     return widened(problem, lp_box(problem, columns, clock, finite_too=True, until=until), columns)
 
 
-def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False) -> Problem:
+def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False, share: float = TIME_SHARE) -> Problem:
     """Return the problem with each member bounded over the LP in which its neighbours are zero, while that pays.
 
-    A ``patient`` run takes all the time there is, and tries every member that has no bound.
+    It takes this ``share`` of a time limit. A ``patient`` run takes all the time there is, and tries every member that has no bound.
     """
     graph, box = problem.listed().adjacency, implied_box(problem)
-    own = clock.share(np.inf if patient else TIME_SHARE * clock.limit)
+    own = clock.share(np.inf if patient else share * clock.limit)
     lower, upper = problem.lower.copy(), problem.upper.copy()
     members = np.flatnonzero((np.diff(graph.indptr) > 0) & (lower <= 0) & (upper >= 0))
 
@@ -75,6 +75,33 @@ def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False) -> 
     with suppress(OutOfTime):
         run_all([work] * bool(members.size), own)
     return widened(problem, (lower.copy(), upper.copy()), members)
+
+
+def bounds_by_sum(problem: Problem, clock: Clock) -> Problem:
+    """Return the problem with the members that have a sign and no bound limited by their greatest sum over the LP.
+
+    If that is infinite, the members that grow along the LP's direction are left out, and the rest are tried again.
+    """
+    box, members = implied_box(problem), problem.members
+    way = np.zeros(problem.c.size)
+    way[members] = ((np.isinf(box[1]) & (box[0] >= 0)) * 1.0 - (np.isinf(box[0]) & (box[1] <= 0)))[members]
+
+    def greatest_sum() -> float:
+        checked = _checked(problem, box, clock)
+        for _ in range(TRIALS if way.any() else 0):
+            checked.set_cost(-way)
+            outcome, found, x, _ = checked.solve(point=False, accuracy=WORTH)
+            if x is None or outcome is Outcome.STOPPED:
+                break
+            if outcome is not Outcome.UNBOUNDED:
+                return -(found if found.proven > -np.inf else checked.prove(x)).proven
+            way[way * x > 0] = 0.0
+        return np.inf
+
+    if not way.any() or not 0 <= (most := run_all([greatest_sum], clock)[0]) < np.inf:
+        return problem
+    box = np.where(way < 0, -most, box[0]), np.where(way > 0, most, box[1])
+    return widened(problem, box, np.flatnonzero(way))
 
 
 def _checked(lp: LinearProgram, box: Box, clock: Clock) -> CheckedLp:

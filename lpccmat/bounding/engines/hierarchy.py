@@ -22,6 +22,7 @@ from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
 from lpccmat.cuts.set_rows import set_cuts
 from lpccmat.lp.tolerances import TIE
+from lpccmat.presolve.lifted import Lifted
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats, Matrix
@@ -74,7 +75,7 @@ class Stabilised:
 
 
 class Hierarchy:
-    """The rounds of all levels, at one ``radius`` if it is given."""
+    """The rounds of all levels, at one ``radius`` if it is given. The problem may be the extended one of ``lifted``."""
 
     def __init__(
         self,
@@ -83,9 +84,12 @@ class Hierarchy:
         tracker: Tracker,
         own: Sequence[Separator],
         radius: int | None = None,
+        lifted: Lifted | None = None,
     ) -> None:
         base, listed = plain(problem), Lifting(problem.listed(), no_disjunctions(problem))
-        self._problem, self._tracker, self._rounds = problem, tracker, Rounds(base, tracker, Settings("lp"))
+        proven, shown = (True, base) if lifted is None else (lifted.exact, lifted.relaxation)
+        self._problem, self._tracker = problem, tracker
+        self._rounds = Rounds(base, tracker, Settings("lp"), proven=proven, shown=shown)
         members = listed.problem.members.size
         names = (
             ("clique", "odd-cycle") if members < 2 * len(listed.problem.conflicts) and members <= MOST_MEMBERS else ()
@@ -141,7 +145,7 @@ class Hierarchy:
 
     def _next_level(self, stalled: bool) -> bool:
         """Choose the next level's radius, and say whether there is to be one."""
-        cuts, x = self._cuts, self._tracker.best.x
+        cuts, x = self._cuts, self._rounds.x
         if self._widening:
             left, right = cuts.broken(np.ones(self._problem.c.size) if x is None else x)
             sample = slice(None, None, 1 + left.shape[0] // SAMPLE)

@@ -4,14 +4,14 @@ The extended engine starts them from a compiled relaxation. The projected engine
 plain LP, with `lpccmat.cuts.disjunctive` as the separator.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lpccmat.bounding.engines.tracker import Course, Tracker, to_the_end
 from lpccmat.compiler.relaxation import Relaxation
-from lpccmat.cuts.pool import VIOLATION, Pool, Separator, separate
+from lpccmat.cuts.pool import VIOLATION, Cuts, Pool, Separator, separate
 from lpccmat.lp.certificate import DualBound
 from lpccmat.lp.checked import Answer, CheckedLp
 from lpccmat.lp.highs import Outcome
@@ -20,7 +20,7 @@ from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats
-from lpccmat.support.threads import OutOfTime
+from lpccmat.support.threads import Clock, OutOfTime
 
 INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": SOLVER}
 
@@ -59,17 +59,30 @@ STALL = Settings("cover-cuts", window=3, gain=1e-6, tolerance=1e-6, patience=2, 
 
 
 class Rounds:
-    """One relaxation in HiGHS, with its pool of cuts."""
+    """One relaxation in HiGHS, with its pool of cuts. ``x`` is the last point.
 
-    def __init__(self, base: Relaxation, tracker: Tracker, settings: Settings) -> None:
+    Its bounds are ``proven`` only if its rows are. The tracker is ``shown`` the same LP under another layout, if given.
+    """
+
+    def __init__(
+        self,
+        base: Relaxation,
+        tracker: Tracker,
+        settings: Settings,
+        clock: Clock | None = None,
+        *,
+        proven: bool = True,
+        shown: Relaxation | None = None,
+    ) -> None:
         tracker.clock.check()
         self.base, self.settings, self._tracker = base, settings, tracker
-        self.value = -np.inf
+        self.value, self._proven, self._shown = -np.inf, proven, shown or base
+        self.x: Floats | None = None
         self._lifting = base.layout.lifting
         implied = implied_box(self._lifting.problem)
         box, free = self._lifting.box(*implied), free_weights(self._lifting.problem, implied)
         self.pool = Pool(box, settings.tolerance)
-        self._lp = CheckedLp(base, tracker.clock, box, free, **INTERIOR if settings.interior else {})
+        self._lp = CheckedLp(base, clock or tracker.clock, box, free, **INTERIOR if settings.interior else {})
         self._lp.objective = replace(self._lp.objective, grain=tracker.objective.grain)
 
     def run(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Status:
@@ -91,7 +104,7 @@ class Rounds:
                 yield self.value
                 continue
             if x is not None and found.value == -np.inf:
-                self._tracker.offer(found := self._lp.prove(x), x, self.pool.added_to(self.base))
+                self._offer(found := self._lp.prove(x), x)
             if x is None or found.value == -np.inf:
                 # The next cuts may well lead to a basis that passes the checks.
                 if (failures := failures + 1) > FAILURES or not self._cut_off(x, 1.0, separators):
@@ -102,7 +115,7 @@ class Rounds:
             if tried := len(values) >= next_try:
                 wait = 1 if self._certify(found, x) else 2 * wait
                 next_try = len(values) + wait
-            self.value = max([found.value, *values[-1:]])
+            self.value, self.x = max([found.value, *values[-1:]]), x
             if values and self.value > values[-1]:  # retiring on a plateau could cycle
                 self._retire(x)
             values.append(self.value)
@@ -115,16 +128,19 @@ class Rounds:
 
     def _certify(self, found: DualBound, x: Floats) -> bool:
         """Try again for a proof of the last bound if it lacks one, and say whether there is one."""
-        if not self._tracker.proves(found.value) and (nudged := self._lp.prove(x)).proven > -np.inf:
-            self._tracker.offer(nudged, x, self.pool.added_to(self.base))
+        if self._proven and not self._tracker.proves(found.value) and (nudged := self._lp.prove(x)).proven > -np.inf:
+            self._offer(nudged, x)
         return self._tracker.proves(found.value)
+
+    def _offer(self, found: DualBound, x: Floats | None) -> None:
+        self._tracker.offer(found.given(self._proven), x, self.pool.added_to(self._shown))
 
     def _solve(self, *, point: bool, offer: bool = True) -> Answer:
         """Solve, and offer the bound. Without ``offer``, the cost is not the problem's, and only a ray counts."""
         answer = self._lp.solve(accuracy=10 * GAP if self.settings.interior else GAP, point=point)
         if offer or answer.outcome is Outcome.INFEASIBLE:
             x = None if answer.outcome is Outcome.UNBOUNDED else answer.x
-            self._tracker.offer(answer.bound, x, self.pool.added_to(self.base))
+            self._offer(answer.bound, x)
             self._tracker.step(self.settings.stage, self.base.A.shape[0] + len(self.pool), self.base.c.size)
         if answer.outcome is Outcome.STOPPED:
             raise OutOfTime
@@ -133,7 +149,10 @@ class Rounds:
     def _cut_off(self, x: Floats | None, one: float, separators: Sequence[Separator]) -> bool:
         if x is None or not separators:
             return False
-        found = separate(separators, self._lifting.point(x, one), self._tracker.clock)
+        return self.add(separate(separators, self._lifting.point(x, one), self._tracker.clock), x, one)
+
+    def add(self, found: Iterable[Cuts], x: Floats | None, one: float = 1.0) -> bool:
+        """Add the new cuts that x, if given, violates, and say whether there were any."""
         new = self.pool.admit(found, x, one, self.settings.cuts_per_family)
         if new.lower.size:
             self._lp.solver.add_rows(new.A, new.lower, new.upper)

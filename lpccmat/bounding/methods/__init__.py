@@ -1,6 +1,6 @@
 """What each method of `lpccmat.bound` runs: which families, on which engine, and when it stops."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from lpccmat.bounding.methods.paper import closure, cover_cuts
 from lpccmat.bounding.methods.strong import Strong
 from lpccmat.compiler.compiling import disjunctions_of
 from lpccmat.compiler.disjunctions import Partition, check_partition
+from lpccmat.compiler.duality import plan
+from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.pool import Separator
@@ -31,6 +33,8 @@ class Method:
     reduced: bool = True
     max_nonzeros: float = MAX_NONZEROS
     radius: int | None = None
+    levels: Callable[[], Levels | None] = lambda: None
+    """Finds the levels of the tracker's problem, when they are needed."""
 
     def run(self, tracker: Tracker) -> Status:
         """Offer bounds on the tracker's problem until the end, the time limit or Ctrl-C, and say which it was."""
@@ -56,11 +60,21 @@ class Method:
         # A caller's cuts may use integrality, and so may pass a point that is feasible without it.
         if name in ("strong", "cover-cuts") and not own:
             tracker.seek_target()
+        if name == "duality" and (levels := self.levels()) is not None:
+            relaxation = plan(problem, levels, self.radius, self.max_nonzeros).relaxation(self.max_nonzeros)
+            return Rounds(relaxation, tracker, Settings(name), proven=bool(levels.identities.exact.all())).run(own)
         if name == "strong":
             if tracker.closed:
                 return Status.CONVERGED
             strong = Strong(
-                problem, partition, tracker, own, self.max_nonzeros, reduced=self.reduced, radius=self.radius
+                problem,
+                partition,
+                tracker,
+                own,
+                self.max_nonzeros,
+                reduced=self.reduced,
+                radius=self.radius,
+                levels=self.levels if self.reduced and self.engine in ("auto", "projected") else lambda: None,
             )
             ending = strong.run(self.engine if self.reduced else "extended")
             # It has no value to reach. Once the plain LP is solved, a stage that runs into trouble has merely stalled.

@@ -1,11 +1,12 @@
 """The method ``strong``: which families and engines, in which order. docs/methods.md gives the measurements."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from lpccmat.bounding.engines.duality import with_paying_products
 from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
 from lpccmat.bounding.engines.hierarchy import Hierarchy
 from lpccmat.bounding.engines.rounds import STALL, Rounds
@@ -14,15 +15,17 @@ from lpccmat.bounding.methods.paper import closure
 from lpccmat.bounding.methods.stages import Stage, share_out
 from lpccmat.compiler import factors
 from lpccmat.compiler.compiling import first_level
-from lpccmat.compiler.disjunctions import Partition, cover_disjunctions
-from lpccmat.compiler.lifting import Lifting
+from lpccmat.compiler.disjunctions import Partition, cover_disjunctions, no_disjunctions
+from lpccmat.compiler.levels import Levels
+from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.clique_q import CliqueQFamily
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.graph import Graph, variable_graph
-from lpccmat.cuts.pool import Separator
+from lpccmat.cuts.pool import Cuts, Separator
 from lpccmat.cuts.products import CliqueProducts
 from lpccmat.presolve import presolved
+from lpccmat.presolve.lifted import Lifted, has_gained
 from lpccmat.presolve.tightening import bounds_by_side, boxed_problem, tightened
 from lpccmat.problem import Problem
 from lpccmat.results import Status
@@ -62,6 +65,24 @@ def strong_families(lifting: Lifting, clock: Clock) -> tuple[list[Separator], li
     return [*cheap, CliqueProducts(lifting, clock)], [bqp, *cycles]
 
 
+def _with_identities(lifted: Lifted, tracker: Tracker, radius: int | None) -> Lifted | None:
+    """Run the duality engine. Return what the cuts should go on from, unless it gained and bounded nothing."""
+    tighter = with_paying_products(lifted, tracker, radius)
+    return tighter if tighter.further is not None or has_gained(lifted.problem, tighter.problem) else None
+
+
+def _bounded_by_lp(problem: Problem, clock: Clock) -> Problem:
+    """Return the problem with its members bounded by LPs; the same object if no bound moves."""
+    # Bounds on the members scale the stable-set inequalities, which a matching does not have.
+    by_lp = problem if _is_matching(problem) else tightened(problem, problem.listed().members, clock)
+    by_lp = bounds_by_side(by_lp, clock)
+    return by_lp if (by_lp.lower != problem.lower).any() or (by_lp.upper != problem.upper).any() else problem
+
+
+def _on_first_columns(separator: Separator, flat: Lifting, point: Point) -> Cuts | Sequence[Cuts] | None:
+    return separator(flat.point(point.z[: flat.width], point.one))
+
+
 def _is_matching(problem: Problem) -> bool:
     return 2 * problem.conflict_count == problem.members.size
 
@@ -89,13 +110,16 @@ class Strong:
         *,
         reduced: bool,
         radius: int | None,
+        levels: Callable[[], Levels | None],
     ) -> None:
         self._tracker, self._own, self._max_nonzeros, self._radius = tracker, own, max_nonzeros, radius
         clock, tight = tracker.clock, presolved(problem, tracker.clock)
-        # Bounds on the members scale the stable-set inequalities, which a matching does not have.
-        by_lp = bounds_by_side(tight if _is_matching(tight) else tightened(tight, tight.listed().members, clock), clock)
-        if (by_lp.lower != tight.lower).any() or (by_lp.upper != tight.upper).any():
+        lifted = None if (found := levels()) is None else _with_identities(Lifted(tight, found), tracker, radius)
+        if lifted is not None and lifted.exact and not tracker.closed:
+            tight = presolved(lifted.within(_bounded_by_lp(lifted.extended, clock)).problem, clock)
+        elif not tracker.closed and (by_lp := _bounded_by_lp(tight, clock)) is not tight:
             tight = presolved(by_lp, clock)
+        self._lifted = None if lifted is None else replace(lifted, problem=tight).within(lifted.problem)
         listed, self._matching, self._local = tight.listed(), _is_matching(tight), _is_local(problem.listed())
         # A partition of the caller's own belongs to the conflicts as they were stated.
         sets = cover_disjunctions(listed if isinstance(partition, str) else problem, partition, clock)
@@ -117,7 +141,7 @@ class Strong:
 
     def _projected_stage(self) -> Stage:
         """On a dense graph it is the last resort, unless there are sets to split."""
-        if self._local or self._matching or self._splits:
+        if self._lifted is not None or self._local or self._matching or self._splits:
             return Stage(self._projected)
         small = self._lifting.width <= SMALL
         return Stage(lambda: self._projected() if small or self._boxed is None else None, waits=True)
@@ -152,8 +176,15 @@ class Strong:
         return boxed_problem(self._lifting.problem, self._tracker.clock)
 
     def _projected(self) -> Course:
-        self._tracker.engine = "projected"
-        return Hierarchy(self._problem, self._lifting.disjunctions, self._tracker, self._own, self._radius).course()
+        tracker, lifted, sets = self._tracker, self._lifted, self._lifting.disjunctions
+        tracker.engine = "projected"
+        if lifted is None:
+            return Hierarchy(self._problem, sets, tracker, self._own, self._radius).course()
+        flat = Lifting(lifted.problem, no_disjunctions(lifted.problem))
+        own = [partial(_on_first_columns, separator, flat) for separator in self._own]
+        return Hierarchy(
+            lifted.extended, sets.over(lifted.extended.c.size), tracker, own, self._radius, lifted
+        ).course()
 
     def _semidefinite(self) -> Course:
         from lpccmat.bounding.engines.semidefinite import semidefinite  # only this needs scipy.linalg

@@ -41,6 +41,11 @@ class Plan(NamedTuple):
         A, (columns, rows, nonzeros) = self.lifting.problem.A, size_of(self.lifting, self.blocks)
         return Size(columns, rows + A.shape[0] + self.identities.lower.size, nonzeros + A.nnz + self.identities.A.nnz)
 
+    def over(self, products: Matrix) -> "Plan":
+        """Return the same rows over more product columns."""
+        lifting = replace(self.lifting, products=products)
+        return Plan(lifting, lifting.moved(self.lifting, self.identities), self.blocks)
+
     def products(self) -> Rows:
         """Return the product rows alone."""
         return assemble(self.lifting, [], self.blocks, size_of(self.lifting, self.blocks).nonzeros)
@@ -67,7 +72,7 @@ def plan(problem: Problem, levels: Levels, radius: int | None, max_nonzeros: flo
     (m, n), found, zero = problem.A.shape, levels.identities, (problem.lower == 0) & (problem.upper == 0)
     terms = kept_entries(found.products, ~(zero[entry_rows(found.products)] | zero[found.products.indices]))
     seeds = Matrix(terms.T)
-    is_leader, follows = np.diff(seeds.indptr) > 0, np.zeros(m, np.bool_)
+    is_leader, follows = np.bincount(found.products.indices, minlength=n) > 0, np.zeros(m, np.bool_)
     leader, follows[np.concatenate([follower.rows for follower in levels.followers])] = np.flatnonzero(is_leader), True
     reduced = _without_slacks(problem, follows, np.isin(np.arange(n), found.slack))
 
@@ -130,7 +135,9 @@ def _blocks(problem: Problem, is_leader: Bools, follows: Bools, reach: Matrix) -
     signed = factors.stack(*(side(problem, is_leader) for side in bounds), factors.inequalities(problem, leads))
     ranges = (after_rows(side(problem, columns & ~fixed)) for side in bounds)
     return [
-        paired("equations", factors.columns(problem, is_leader), factors.stack(factors.equations(problem, rows), values)),
+        paired(
+            "equations", factors.columns(problem, is_leader), factors.stack(factors.equations(problem, rows), values)
+        ),
         paired("leader-equations", factors.equations(problem, leads), after_rows(factors.columns(problem, columns))),
         paired("products", signed, factors.stack(factors.inequalities(problem, rows), *ranges)),
     ]
@@ -138,8 +145,8 @@ def _blocks(problem: Problem, is_leader: Bools, follows: Bools, reach: Matrix) -
 
 def _identities(lifting: LeaderLifting, levels: Levels, terms: Matrix) -> Rows:
     """Return each identity as an equation. ``terms`` has its products, by the follower's column."""
-    found, n, (first, second) = levels.identities, lifting.problem.c.size, lifting.ends
+    found = levels.identities
     linear, rows, count = np.flatnonzero(found.linear), entry_rows(terms), len(levels.followers)
-    places = np.searchsorted(first * np.int64(n) + second, terms.indices * np.int64(n) + rows)
-    entries = np.r_[found.linear[linear], terms.data], (found.owner[np.r_[linear, rows]], np.r_[linear, n + places])
+    places = lifting.places(terms.indices, rows)
+    entries = np.r_[found.linear[linear], terms.data], (found.owner[np.r_[linear, rows]], np.r_[linear, places])
     return Rows(canonical(Matrix(entries, shape=(count, lifting.width))), np.zeros(count), np.zeros(count))

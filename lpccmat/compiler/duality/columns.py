@@ -1,6 +1,6 @@
 """The columns of the formulation ``duality``: the entries of ``Y = [1; x] [1; z]ᵀ`` that are near the leader's x."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from lpccmat.compiler.lifting import Column, Lifting, Point
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.lp.rounding import UNDERFLOW, doubts
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, entry_rows, vector
-from lpccmat.support.linear import Box
+from lpccmat.support.linear import Box, Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +50,16 @@ class LeaderLifting(Lifting):
     def cells(self) -> tuple[Ints, Ints]:
         n, (first, second) = self.problem.c.size, self.ends
         return np.r_[np.zeros(n, np.int64), 1 + np.searchsorted(self.leader, first)], 1 + np.r_[:n, second]
+
+    def places(self, first: Ints, second: Ints) -> Ints:
+        """Return the columns of these products, which are given as they are listed."""
+        n = np.int64(self.problem.c.size)
+        return n + np.searchsorted(self.ends[0] * n + self.ends[1], first * n + second)
+
+    def moved(self, other: "LeaderLifting", rows: Rows) -> Rows:
+        """Return rows over another lifting's columns as rows over these, which must have the products that they use."""
+        A, columns = rows.A, np.r_[: self.problem.c.size, self.places(*other.ends)].astype(np.int32)
+        return replace(rows, A=Matrix((A.data, columns[A.indices], A.indptr), shape=(A.shape[0], self.width)))
 
     def box(self, lower: Floats, upper: Floats) -> Box:
         """A product lies between the products of its columns' bounds, rounded outward unless those are exact."""

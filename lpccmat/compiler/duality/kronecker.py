@@ -33,7 +33,9 @@ def assemble(lifting: LeaderLifting, head: Sequence[Rows], blocks: Sequence[Prod
         indptr[1:][span], row = rows.A.indptr[1:] + indptr[row], span.stop
     products = frozen(lifting.products.indptr), frozen(lifting.products.indices)
     for block in blocks:
-        left, right = ((f.matrix.indptr, f.matrix.indices, f.matrix.data, f.equation) for f in (block.left, block.right))
+        left, right = (
+            (f.matrix.indptr, f.matrix.indices, f.matrix.data, f.equation) for f in (block.left, block.right)
+        )
         target = indptr[row:], indices, data, lower[row:], upper[row:]
         _products(products, left, right, block.indices(), lifting.bounds, target)
         row += len(block)
