@@ -36,6 +36,8 @@ def _relaxations() -> None:
     compile(problem, cuts=["odd-cycle", "bqp"])
     bound(problem, "cover", radius=2)
     strengthen(problem)
+    both = Problem([1, -4], [[-1, -1], [2, 1]], row_upper=[-3, 12], upper=[5, np.inf], sense="min")
+    bound(Problem.from_bilevel(both, [1], [0, 1], [1]), "duality")
     tighten(Problem(np.ones(500), np.ones((1, 500)), row_upper=1, sos1=[range(500)]))
 
 

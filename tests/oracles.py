@@ -9,6 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import lpccmat as lm
 
 INF = np.inf
+WITHOUT_LEVELS = ("lp", "edge", "cover", "cover-cuts", "strong")
 NONNEGATIVE = [(0, 1), (0, 3), (0, INF), (0, 0.7)]
 EVERY_KIND = [
     *NONNEGATIVE,

@@ -8,9 +8,9 @@ import pytest
 
 import lpccmat as lm
 from lpccmat.lp.rounding import doubt, doubts
-from lpccmat.support.options import METHODS, STRATEGIES
+from lpccmat.support.options import STRATEGIES
 from tests import ledgers
-from tests.oracles import no_weaker
+from tests.oracles import WITHOUT_LEVELS, no_weaker
 from tests.paths import USERS
 
 
@@ -30,7 +30,7 @@ def test_a_branch_that_is_open_only_in_the_decimals_is_searched(name, optimum):
     for strategy in STRATEGIES:
         solution = lm.solve(problem, strategy=strategy)
         assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum))
-    assert all(no_weaker(problem, optimum, lm.bound(problem, method).bound, 1e-9) for method in METHODS)
+    assert all(no_weaker(problem, optimum, lm.bound(problem, method).bound, 1e-9) for method in WITHOUT_LEVELS)
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

@@ -15,13 +15,13 @@ from lpccmat.lp.highs import Claim, Outcome, Solver
 from lpccmat.lp.rounding import plus_product, rounded_down
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.support.linear import Rows
-from lpccmat.support.options import METHODS, STRATEGIES
+from lpccmat.support.options import STRATEGIES
 from lpccmat.support.threads import Clock
 from tests import differential
 from tests.cases import FIGURE_1
 from tests.differential import awkward_problem, in_other_units
 from tests.exact import optimum
-from tests.oracles import INF, enumerated_optimum, no_weaker, random_problem, value, worst_violation
+from tests.oracles import INF, WITHOUT_LEVELS, enumerated_optimum, no_weaker, random_problem, value, worst_violation
 from tests.paths import CASES, FAULTS
 
 EXPECTED = list(csv.DictReader((FAULTS / "expected.csv").read_text().splitlines()))
@@ -42,7 +42,7 @@ def test_each_fault_gets_its_expected_answer(line):
         solution = lm.solve(problem, strategy=strategy)
         assert solution.status == ("optimal" if bounded else "unbounded")
         assert (solution.objective, solution.bound) == pytest.approx((answer, answer), rel=1e-6)
-    for method in METHODS:
+    for method in WITHOUT_LEVELS:
         result = lm.bound(problem, method)
         assert result.status == ("converged" if np.isfinite(result.bound) else "unbounded")
         assert no_weaker(problem, answer, result.bound, 1e-9)
@@ -71,7 +71,7 @@ def test_powers_of_two_change_no_status_and_no_digit(seed):
 
     def answers(model):
         with warnings.catch_warnings(action="ignore", category=lm.LpccWarning):
-            results = [lm.bound(model, method) for method in METHODS]
+            results = [lm.bound(model, method) for method in WITHOUT_LEVELS]
             results += [lm.solve(model, strategy=strategy) for strategy in ("mip", "branch")]
         return [(result.status, result.bound, getattr(result, "certified", None)) for result in results]
 

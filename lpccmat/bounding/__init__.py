@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
-import numpy as np
-
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, scaled_separator, users_relaxation, users_step
@@ -52,7 +50,7 @@ def bound(
     time_limit
         Seconds for the whole call. At the limit, the best bound so far is returned.
     radius
-        For ``edge``, ``cover`` and ``duality``, as for `compile`. ``strong`` keeps to it; by default it chooses its own.
+        For ``edge``, ``cover`` and ``duality``, as for `compile`. ``strong`` keeps to it, or else chooses its own.
     stop
         For ``cover-cuts``: ``"stall"``, or ``"paper"`` for at most five rounds that each gain 1 %.
     separators
@@ -88,7 +86,7 @@ def bound(
     result = BoundResult(
         bound=scaling.value(problem.sign * tracker.value),
         status=status,
-        certified=tracker.value == tracker.proven.value > -np.inf,
+        certified=tracker.certified,
         x=scaling.point(tracker.best.x),
         history=tuple(users_step(scaling, step) for step in tracker.history),
         relaxation=users_relaxation(scaling, tracker.best.lp),

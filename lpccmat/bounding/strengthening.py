@@ -7,25 +7,32 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
+from lpccmat.bounding.engines.duality import projected_identities
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, users_cuts
 from lpccmat.compiler.disjunctions import Partition
+from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.neighbourhoods import check_radius
-from lpccmat.cuts.pool import NEGLIGIBLE, WithCuts, without_negligible
+from lpccmat.cuts.pool import NEGLIGIBLE, Separator, WithCuts, without_negligible
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.presolve import presolved
+from lpccmat.presolve.lifted import Lifted, scaled_levels
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Status, Step
 from lpccmat.support.arrays import INFINITY, Bools
-from lpccmat.support.linear import Rows
+from lpccmat.support.linear import Box, Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
 CUTTING_SHARE = 0.7
 """This share of a time limit is for finding cuts, and the rest for cleaning them."""
+
+LEVELS_SHARE = 0.5
+"""Of that, at most this is for the duality identities."""
 
 SORTING_TIME = 0.5
 """Seconds that finding the binding cuts may take after the time limit. If that is too few, all are kept."""
@@ -43,6 +50,7 @@ def strengthen(
 ) -> Problem:
     """Return the problem plus rows ``cut0, cut1, ...`` that lift its LP relaxation to the ``cover`` bound.
 
+    If the problem has levels, cuts from their duality identities can take it further.
     The columns, the conflicts and the optimum stay as they are. A warning names any cuts that are not proven.
 
     Parameters
@@ -77,9 +85,13 @@ def strengthen(
     check_radius(radius)
     scaling = Scaling.without_integers(problem)
     tracker = Tracker(scaling.problem, Clock(CUTTING_SHARE * clock.remaining), scaled_progress(scaling, progress))
-    status = Method("cover", partition, "projected", radius=radius).run(tracker)
+    try:
+        own, box = _from_levels(scaled_levels(scaling, problem, only_exact=True), tracker, radius)
+    except KeyboardInterrupt:
+        raise Interrupted(problem) from None
+    status = Method("cover", partition, "projected", own=own, radius=radius).run(tracker)
     seconds = 0.0 if status is Status.INTERRUPTED else clock.remaining
-    cuts, proven = _chosen(tracker.best.lp, max_cuts, max_density, seconds)
+    cuts, proven = _chosen(tracker.best.lp, box, max_cuts, max_density, seconds)
     cuts = users_cuts(cuts, scaling.columns)
     stated = np.flatnonzero(np.abs(cuts.lower) < INFINITY)
 
@@ -105,17 +117,27 @@ def strengthen(
     return tighter
 
 
-def _chosen(lp: WithCuts, max_cuts: int | None, max_density: float, seconds: float) -> tuple[Rows, Bools]:
+def _from_levels(levels: Levels | None, tracker: Tracker, radius: int | None) -> tuple[list[Separator], Box]:
+    """Return a separator that offers the cuts of the duality identities, if there are any, and proved bounds."""
+    clock = tracker.clock.share(LEVELS_SHARE * tracker.clock.limit)
+    with suppress(OutOfTime):
+        if levels is not None:
+            cuts, box = projected_identities(Lifted(presolved(tracker.problem, clock), levels), clock, radius)
+            return [lambda _: cuts], box
+    return [], (tracker.problem.lower, tracker.problem.upper)
+
+
+def _chosen(lp: WithCuts, known: Box, max_cuts: int | None, max_density: float, seconds: float) -> tuple[Rows, Bools]:
     """Return the cuts to keep, and which of them are proven."""
     problem, clock = lp.base, Clock(seconds + SORTING_TIME)
     A, lower = lp.cuts.A.copy(), lp.cuts.lower
-    weight, box = np.ones(lower.size), implied_box(problem)
+    weight, box = np.ones(lower.size), implied_box(boxed := problem.changed(lower=known[0], upper=known[1]))
     with suppress(OutOfTime):
         (solver := Solver(problem, clock)).add_rows(A, lower, lp.cuts.upper)
         if solver.run() is Outcome.OPTIMAL:
             weight = solver.duals[problem.A.shape[0] :]
         # Rounding leaves tiny entries where a cut should have none. A bound on the variable lets them go.
-        box = lp_box(problem, np.unique(A.indices[np.abs(A.data) < NEGLIGIBLE]), clock, until=seconds)
+        box = lp_box(boxed, np.unique(A.indices[np.abs(A.data) < NEGLIGIBLE]), clock, until=seconds)
     # Other solvers drop tiny entries without mending the right-hand side, so none are left to them.
     A, lower = without_negligible(A, lower, box, grow=True)
     useful = np.flatnonzero((weight > 0) & (np.diff(A.indptr) <= max_density * problem.c.size))

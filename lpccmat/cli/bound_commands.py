@@ -8,14 +8,21 @@ import numpy as np
 
 from lpccmat import bounding, presolve
 from lpccmat.bounding import strengthening
-from lpccmat.cli.common import NO_CONFLICTS, duration, or_best_so_far, read_model, shape, unbounded_members
+from lpccmat.cli.common import (
+    NO_CONFLICTS,
+    duration,
+    or_best_so_far,
+    read_model,
+    shape,
+    shape_in_words,
+    unbounded_members,
+)
 from lpccmat.cli.output import ProgressLine, outward, print_json, print_table
 from lpccmat.compiler import compiling
 from lpccmat.errors import LpccError
 from lpccmat.formats.writing import check_output
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult, Status, Step
-from lpccmat.support.linear import LinearProgram
 
 
 def bound(arguments: Namespace) -> None:
@@ -36,7 +43,7 @@ def bound(arguments: Namespace) -> None:
         "status": result.status,
         "certified": "yes" if result.certified else f"no; {_proven(result, problem)}",
         "method": f"{result.method}, on the {result.engine} engine",
-        "relaxation": _in_words(result.relaxation),
+        "relaxation": shape_in_words(result.relaxation),
         "time": duration(result),
     }
     if not problem.members.size:
@@ -63,7 +70,7 @@ def compile(arguments: Namespace) -> None:
             problem, arguments.formulation, arguments.partition, reduced=not arguments.literal, **options
         )
     relaxation.write(arguments.output)
-    print_table({"wrote": arguments.output, "relaxation": _in_words(relaxation), **lines})
+    print_table({"wrote": arguments.output, "relaxation": shape_in_words(relaxation), **lines})
 
 
 def strengthen(arguments: Namespace) -> None:
@@ -110,7 +117,3 @@ def _bound(problem: Problem, arguments: Namespace, **options: Any) -> BoundResul
     }
     with ProgressLine("starting") as line:
         return or_best_so_far(lambda: bounding.bound(problem, progress=_shown(line, problem), **options))
-
-
-def _in_words(lp: LinearProgram) -> str:
-    return ", ".join(f"{count:,} {name}" for name, count in shape(lp).items())

@@ -36,6 +36,10 @@ def shape(lp: LinearProgram) -> dict[str, int]:
     return {"columns": lp.A.shape[1], "rows": lp.A.shape[0], "nonzeros": lp.A.nnz}
 
 
+def shape_in_words(lp: LinearProgram) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in shape(lp).items())
+
+
 def duration(result: BoundResult | Solution) -> str:
     delay = f"  ({result.compile_time:.2f} s on kernels that were not compiled yet)"
     return f"{result.time:.2f} s{delay * (result.compile_time >= 0.5)}"

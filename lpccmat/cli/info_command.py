@@ -4,14 +4,20 @@ from argparse import Namespace
 from typing import Any
 
 from lpccmat.cli.common import NO_CONFLICTS, read_model, shape, unbounded_members
-from lpccmat.cli.output import print_json, print_table
+from lpccmat.cli.output import print_json, print_table, printable
 from lpccmat.compiler import compiling
+from lpccmat.compiler.duality import plan
+from lpccmat.compiler.levels import Levels, find_levels
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of
 from lpccmat.errors import TooLargeError
+from lpccmat.problem import Problem
 from lpccmat.support.options import MAX_NONZEROS
 from lpccmat.support.threads import Clock
+
+PLANNED = 5_000_000
+"""Predicting the size of ``duality`` takes memory for each row that it reaches, so it stops at this many."""
 
 
 def info(arguments: Namespace) -> None:
@@ -26,22 +32,50 @@ def info(arguments: Namespace) -> None:
     facts["unbounded_members"] = unbounded_members(problem)
     if problem.follower is not None:
         facts |= {"follower_columns": problem.follower.columns.size, "follower_rows": problem.follower.lp.A.shape[0]}
-    check_radius(arguments.radius)
-    sizes, note = {}, None if members.size else NO_CONFLICTS
+    levels, radius = find_levels(problem), arguments.radius
+    check_radius(radius, "cover" if levels is None else "duality")
+    sizes, duality, note = {}, None, None if members.size else NO_CONFLICTS
     try:
-        for formulation, partition in (("cover", arguments.partition), ("edge", "all")):
+        for formulation, partition in (("cover", arguments.partition), ("edge", "all")) if radius != 0 else ():
             sets = compiling.disjunctions_of(problem, formulation, partition, Clock())
-            lifting = compiling.lifting_of(problem, sets, True, arguments.radius, MAX_NONZEROS)
+            lifting = compiling.lifting_of(problem, sets, True, radius, MAX_NONZEROS)
             sizes[formulation] = len(sets), size_of(lifting, base_blocks(lifting))
+        duality = None if levels is None else plan(problem, levels, radius, PLANNED).size
     except TooLargeError as error:
         note = str(error)
     if arguments.json:
         predicted = {name: {"disjunctions": count, **size._asdict()} for name, (count, size) in sizes.items()}
-        print_json(facts | {"cover": None, "edge": None} | predicted)
+        print_json(facts | {"cover": None, "edge": None, "duality": duality, "levels": _as_json(levels)} | predicted)
         return
     lines = {name.replace("_", " "): value for name, value in facts.items()}
     if members.size:
         lines |= {name: f"{count:,} disjunctions, {size}" for name, (count, size) in sizes.items()}
+        lines |= ({} if duality is None else {"duality": duality}) | _in_words(problem, levels)
     if note:
         lines["note"] = note
     print_table(lines)
+
+
+def _as_json(levels: Levels | None) -> dict[str, Any] | None:
+    if levels is None:
+        return None
+    return {"leader": levels.leader, "followers": [vars(follower) for follower in levels.followers]}
+
+
+def _in_words(problem: Problem, levels: Levels | None) -> dict[str, str]:
+    if levels is None:
+        return {"levels": "none found: no conflicts are the optimality conditions of an LP"}
+    leader, followers, pairs = levels.leader, levels.followers, len(levels.identities.pairs)
+    names = ", ".join(printable(problem.column_names[j]) for j in leader[:4].tolist()) + ", ..." * (leader.size > 4)
+    binary = ", all binary" * bool(
+        problem.integer[leader].all() and (problem.upper - problem.lower)[leader].max(initial=0) <= 1
+    )
+    sizes = sorted({min(each := [follower.columns.size for follower in followers]), max(each)})
+    inexact, who = sum(not follower.exact for follower in followers), "follower" + "s" * (len(followers) > 1)
+    return {
+        "levels": f"{len(followers):,} {who} of {' to '.join(map(str, sizes))} columns, with {pairs:,} of the conflicts",
+        "leader": f"{leader.size:,} given to the {who}{binary}: {names}"
+        if leader.size
+        else f"nothing is given to the {who}",
+        "identities": f"{inexact:,} hold only up to rounding, which certifies no bound" if inexact else "exact",
+    }

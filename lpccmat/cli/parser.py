@@ -58,9 +58,16 @@ def build_parser() -> argparse.ArgumentParser:
         "tighten", "write the model with the bounds that its conflicts imply", *reading, "-o --output", "--time-limit"
     )
 
+    summary = "write the model with its duality identities and proved bounds, for a solver that takes SOS1"
+    command("reformulate", summary, *reading, "-o --output", "--time-limit", "--radius").set_defaults(
+        module="reformulate_commands"
+    )
+    summary = "write the model as a plain MIP, whose big-Ms are proved"
+    command("to-mip", summary, *reading, "-o --output", "--time-limit").set_defaults(module="reformulate_commands")
+
     command(
         "info",
-        "describe a model, and predict the size of its relaxations",
+        "describe a model and its levels, and predict the size of its relaxations",
         *reading,
         "--partition",
         "--radius",
@@ -129,7 +136,11 @@ _SHARED: dict[str, dict[str, Any]] = {
     },
     "--encoding": {"metavar": "NAME", "help": "the code page of text that is not Unicode, such as cp1251"},
     "--relax-follower": {"action": "store_true", "help": "make a bilevel follower's integers continuous"},
-    "--radius": {"type": int, "metavar": "K", "help": "lift only the rows within K steps of each disjunction"},
+    "--radius": {
+        "type": int,
+        "metavar": "K",
+        "help": "lift only the rows within K steps of each disjunction or product",
+    },
     "--engine": {"choices": options.ENGINES, "default": "auto", "help": "default: auto"},
     "--time-limit": {
         "type": float,

@@ -4,7 +4,7 @@ A left factor is a row over ``[1; q]`` and a right factor is a row over ``[1; z]
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -177,6 +177,11 @@ def lower_bounds(problem: Problem, chosen: Bools | bool = True) -> Factors:
 def upper_bounds(problem: Problem, chosen: Bools | bool = True) -> Factors:
     """Return ``upper_j - z_j``."""
     return _of_columns(problem, problem.upper, chosen, "up")
+
+
+def values(problem: Problem, fixed: Bools) -> Factors:
+    """Return ``z_j - value = 0`` for these fixed columns."""
+    return replace(lower_bounds(problem, fixed), equation=np.ones(np.count_nonzero(fixed), np.bool_))
 
 
 def columns(problem: Problem, chosen: Bools) -> Factors:

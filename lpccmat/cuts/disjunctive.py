@@ -40,8 +40,8 @@ CHUNK = 16
 LOCAL_COLUMNS = 2000
 """With a radius, it takes as many as have this many columns between them, and solves them as one LP."""
 
-ROUND_SHARE = 0.25
-"""In ``strong``, a round takes at most this share of the time that is left, and then makes do with the cuts it has."""
+ROUND_SHARE = 0.2
+"""In ``strong``, a round takes at most this share of a time limit, and then makes do with the cuts it has."""
 
 Found = tuple[Matrix, Floats, Bools, Bools]
 """Cuts ``α z >= β``, which are proven, and which of the points were not clearly inside."""
@@ -109,7 +109,7 @@ class DisjunctiveCuts:
         if self.unfinished:  # so that the same few are not tried again and again
             order = self._rng.permutation(left.shape[0])
             left, right = left[order], right[order]
-        clock = self._clock.share(ROUND_SHARE * self._clock.remaining) if self._deep else self._clock
+        clock = self._clock.share(ROUND_SHARE * self._clock.limit) if self._deep else self._clock
         if self.radius is None:
             parts = self._whole(left, right, np.r_[one, z], clock)
         else:

@@ -25,7 +25,10 @@ class LeaderProducts:
             self._A = scale_rows(np.repeat([1.0, -1.0], [below.size, above.size]), rows.A[np.r_[below, above]])
         self._lower, last = np.r_[rows.lower[below], -rows.upper[above]], self._A.indptr[1:] - 1
         self._norms = np.sqrt(reduce_rows(np.add, self._A.data**2, self._A.indptr, 1.0))
-        self._groups = 2 * self._A.indices[last].astype(np.int64) + (self._A.data[last] > 0)
+        # A leader's row ties several of its columns together, which no bound's product does.
+        of_rows = np.concatenate([np.diff(block.left.matrix.indptr)[block.indices()[0]] > 2 for block in plan.blocks])
+        kind = (self._A.data[last] > 0) + 2 * of_rows[np.r_[below, above]]
+        self._groups = 4 * self._A.indices[last].astype(np.int64) + kind
 
     def completed(self, x: Floats, held: Bools) -> Floats:
         """Return x with each column that no row has ``held`` at the product that it stands for."""

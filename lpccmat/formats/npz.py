@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from lpccmat.compiler.disjunctions import Disjunctions
+from lpccmat.compiler.duality.columns import LeaderLifting
 from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.layout import Layout, Numbered
@@ -20,12 +21,12 @@ from lpccmat.compiler.neighbourhoods import Neighbourhoods
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError, TooLargeError
 from lpccmat.problem import Follower, Problem
-from lpccmat.support.arrays import Matrix, matrix
+from lpccmat.support.arrays import Matrix, entry_rows, matrix
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.sets import Sets
 
 VERSION = 4
-"""Version 3 lacks the count of added columns, 2 also a bilevel problem's follower, and 1 also sets and radii."""
+"""Version 3 lacks the count of added columns and the formulation duality, 2 also a follower, and 1 also sets."""
 
 VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
 
@@ -96,6 +97,12 @@ class _Writer:
             self.arrays[key + "radius"] = lifting.near.radius
             self.matrix(key + "near.rows", lifting.near.rows)
             self.matrix(key + "near.columns", lifting.near.columns)
+        if isinstance(lifting, LeaderLifting):
+            self.arrays |= {
+                key + "leader": lifting.leader,
+                key + "steps": -1 if lifting.steps is None else lifting.steps,
+            }
+            self.matrix(key + "products", lifting.products)
         self.text(key + "blocks", [[block.name, len(block)] for block in layout.blocks])
         for k, block in enumerate(layout.blocks):
             if isinstance(block, Products):
@@ -105,6 +112,8 @@ class _Writer:
                     self.matrix(at := f"{key}{k}.{side}", factors.matrix)
                     self.arrays |= {f"{at}.equation": factors.equation, f"{at}.used": used}
                     self.text(f"{at}.labels", None if factors.labels is None else factors.labels[:])
+            elif block.labels is not None:
+                self.text(f"{key}{k}.labels", block.labels[:])
         if layout.inner is not None:
             self.layout(key + "inner.", layout.inner)
 
@@ -168,12 +177,23 @@ class _Reader:
             if near.columns.shape != sets.left.shape:
                 raise ValueError("its neighbourhoods and its disjunctions differ in size")
         lifting = Lifting(self.problem(key + "problem."), sets, bool(self.arrays[key + "reduced"]), near)
+        if key + "leader" in self.arrays:
+            leader, steps, products = (
+                self.arrays[key + "leader"],
+                int(self.arrays[key + "steps"]),
+                self.matrix(key + "products"),
+            )
+            if products.shape != (lifting.problem.c.size,) * 2 or not np.isin(entry_rows(products), leader).all():
+                raise ValueError("its products do not fit its columns")
+            lifting = LeaderLifting(
+                lifting.problem, sets, leader=leader, products=products, steps=None if steps < 0 else steps
+            )
         blocks = tuple(self.block(f"{key}{k}.", *block) for k, block in enumerate(self.text(key + "blocks")))
         return Layout(lifting, blocks, self.layout(key + "inner.") if key + "inner.blocks" in self.arrays else None)
 
     def block(self, key: str, name: str, count: int) -> Products | Numbered:
         if key + "left.used" not in self.arrays:
-            return Numbered(name, count)
+            return Numbered(name, count, self.text(key + "labels") if key + "labels" in self.arrays else None)
         left, right = (
             Factors(self.matrix(at), self.arrays[f"{at}.equation"], self.text(f"{at}.labels"))
             for at in (key + "left", key + "right")

@@ -25,6 +25,7 @@ OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
 OPTIONS |= dict.fromkeys(("large_matrix_value", "infinite_bound", "infinite_cost"), np.inf)
 TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), SOLVER)
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 IPM_STEPS, SIMPLEX_STEPS = 300, 20
 """On awkward numbers HiGHS can go on for ever. A run fails after this many steps; for simplex, per row and column."""
 

@@ -107,18 +107,24 @@ def tighter_and_tighter(lifted: Lifted, clock: Clock, *, each_member: bool) -> I
             return
 
 
-def bounding_members(lifted: Lifted, clock: Clock) -> Iterator[Lifted]:
+def bounding_members(
+    lifted: Lifted, clock: Clock, most_radius: int | None = None, *, each_member: bool = True
+) -> Iterator[Lifted]:
     """Yield it with ever tighter bounds. The radius grows while some member has none, and the products are few."""
     while True:
         for lifted in tighter_and_tighter(lifted, clock, each_member=False):  # noqa: B020
             yield lifted
         if np.isfinite(_ranges(lifted.problem)).all() or (wider := _wider(lifted)) is None:
             break
+        if most_radius is not None and (wider.radius or 0) > most_radius:
+            break
         tried = wider.within(_by_sum(wider.extended, clock))
         if not has_gained(lifted.problem, tried.problem):
             break
         lifted = tried
-    yield from tighter_and_tighter(lifted, clock, each_member=True)
+    yield lifted
+    if each_member:
+        yield from tighter_and_tighter(lifted, clock, each_member=True)
 
 
 def has_gained(before: Problem, after: Problem) -> bool:

@@ -51,7 +51,7 @@ def tightened(problem: Problem, columns: Ints, clock: Clock) -> Problem:
 def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False, share: float = TIME_SHARE) -> Problem:
     """Return the problem with each member bounded over the LP in which its neighbours are zero, while that pays.
 
-    It takes this ``share`` of a time limit. A ``patient`` run takes all the time there is, and tries every member that has no bound.
+    It takes this ``share`` of a time limit. A ``patient`` run takes all of it, and tries every member without a bound.
     """
     graph, box = problem.listed().adjacency, implied_box(problem)
     own = clock.share(np.inf if patient else share * clock.limit)

@@ -14,7 +14,7 @@ import numpy as np
 
 from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.lp.checked import Answer, CheckedLp
-from lpccmat.lp.highs import Outcome
+from lpccmat.lp.highs import DEVEX, Outcome
 from lpccmat.lp.tolerances import GAP, ZERO
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
@@ -31,7 +31,7 @@ STRAYING = 0.3
 """About this share of the nodes may be spent on dives away from the weakest bound."""
 
 # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
-LP_OPTIONS: dict[str, Any] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+LP_OPTIONS: dict[str, Any] = {"presolve": "off", **DEVEX}
 
 
 @dataclass(order=True)

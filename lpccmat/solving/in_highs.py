@@ -102,8 +102,16 @@ def _find_bound_and_point(run: Run, rounds: float) -> Problem:
     """Return the problem with its cuts, where they are safe to keep."""
     if not run.tight.members.size:
         return run.with_set_rows
-    cuts, points = RootCuts(run, run.clock), Alternating(run.tight, run.incumbent, run.clock)
-    cuts.run(0)
+    (cuts := RootCuts(run, run.clock)).run(0)
+    find_first_point(run)
+    if not run.finished:
+        cuts.run(rounds)
+    return cuts.problem() if boxed(run.tight) else run.with_set_rows
+
+
+def find_first_point(run: Run) -> None:
+    """Try the alternating method a few times, unless there is a point already."""
+    points = Alternating(run.tight, run.incumbent, run.clock)
     solver = Solver(run.tight, run.clock, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
 
     def minimise(cost: Floats) -> Floats | None:
@@ -113,6 +121,3 @@ def _find_bound_and_point(run: Run, rounds: float) -> Problem:
     while run.incumbent.best[1] is None and points.runs < TRIES and not run.finished:
         if points.face(minimise) is not None and (x := solver.x) is not None:
             run.incumbent.offer(x, polish=True)
-    if not run.finished:
-        cuts.run(rounds)
-    return cuts.problem() if boxed(run.tight) else run.with_set_rows

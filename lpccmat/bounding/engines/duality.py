@@ -13,12 +13,14 @@ from lpccmat.bounding.engines.rounds import Rounds, Settings
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler.duality import Plan, plan
 from lpccmat.compiler.duality.columns import LeaderLifting
+from lpccmat.cuts.eliminating import without_products
 from lpccmat.cuts.leader_products import LeaderProducts
-from lpccmat.cuts.pool import VIOLATION, Separator
+from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
 from lpccmat.errors import TooLargeError
-from lpccmat.presolve.lifted import Lifted, has_gained, tighter_and_tighter
+from lpccmat.lp.highs import DEVEX, Outcome, Solver
+from lpccmat.presolve.lifted import Lifted, bounding_members, has_gained, tighter_and_tighter
 from lpccmat.support.arrays import Floats
-from lpccmat.support.linear import Rows
+from lpccmat.support.linear import Box, Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
 MOST_COLUMNS, MOST_ENTRIES = 40_000, 20_000_000
@@ -30,10 +32,10 @@ PAYS = 0.02
 IDLE_RADII = 2
 """The rounds end after this many radii in a row, beyond 0, that do not pay."""
 
-TRIAL_SHARE, BOUNDS_SHARE = 0.35, 0.1
+TRIAL_SHARE, BOUNDS_SHARE = 0.4, 0.04
 """Shares of a time limit: how long the rounds may go without paying, and what a spell of tightening may take."""
 
-INNER = Settings("duality", window=2, share=0.03, gain=1e-6, plateau=3, patience=3)
+INNER = Settings("duality", window=2, share=0.03, gain=1e-6, plateau=2, patience=3)
 WIDEST = replace(INNER, window=4, share=2e-4)
 """An inner radius is left as soon as it slows down, since the next one has its rows too."""
 
@@ -41,13 +43,30 @@ WIDEST = replace(INNER, window=4, share=2e-4)
 def with_paying_products(lifted: Lifted, tracker: Tracker, most_radius: int | None = None) -> Lifted:
     """Offer the bounds of the identities to the tracker. Return them with tighter bounds and the products that bind."""
     lifted = _tightened(lifted, tracker.clock)
-    for _ in range(2):
-        if tracker.closed or (further := _paying_products(lifted, tracker, most_radius)) is None:
-            break
-        before, lifted = lifted.problem, replace(lifted, further=further)
-        if tracker.closed or not has_gained(before, (lifted := _tightened(lifted, tracker.clock)).problem):
-            break
+    with suppress(OutOfTime):
+        for _ in range(2):
+            if tracker.closed or (further := _paying_products(lifted, tracker, most_radius)) is None:
+                break
+            before, lifted = lifted.problem, replace(lifted, further=further)
+            if tracker.closed or not has_gained(before, (lifted := _tightened(lifted, tracker.clock)).problem):
+                break
     return lifted
+
+
+def projected_identities(lifted: Lifted, clock: Clock, most_radius: int | None) -> tuple[Cuts | None, Box]:
+    """Return cuts over z that take the plain LP as far as the identities do, and the bounds that those gave z."""
+    problem, (m, n) = lifted.problem, lifted.problem.A.shape
+    (tracker := Tracker(problem, clock.share(clock.limit / 2))).seek_target()
+    lifted = with_paying_products(lifted, tracker, most_radius)
+    with suppress(OutOfTime):  # the products can be left out only where they have bounds
+        for tighter in bounding_members(lifted, clock.share(clock.limit / 4), most_radius, each_member=False):
+            lifted = lifted.within(tighter.problem)
+    lp, box = lifted.relaxation, (lifted.problem.lower, lifted.problem.upper)
+    lower, upper = np.r_[problem.lower, lp.lower[n:]], np.r_[problem.upper, lp.upper[n:]]
+    if (solver := Solver(lp.changed(lower=lower, upper=upper), clock)).run() is not Outcome.OPTIMAL:
+        return None, box
+    rows = Rows(lp.A[m:], lp.row_lower[m:], lp.row_upper[m:])
+    return without_products(rows, solver.duals[m:], (lp.lower, lp.upper), n), box
 
 
 def _tightened(lifted: Lifted, clock: Clock) -> Lifted:
@@ -61,8 +80,8 @@ def _plans(lifted: Lifted, most_radius: int | None) -> Iterator[Plan]:
     """Yield the plans of the radii 1, 2, 4 and so on that are affordable, and that have more than the one before."""
     size, radius, idle = lifted.plan.size, 1, 0
     with suppress(TooLargeError):
-        while idle < 6 and (most_radius is None or radius // 2 < most_radius):  # a long row is many steps away
-            wider = plan(lifted.problem, lifted.levels, min(radius, most_radius or radius), 2 * MOST_COLUMNS)
+        while idle < 3 and (most_radius is None or radius // 2 < most_radius):  # a long row is many steps away
+            wider = plan(lifted.problem, lifted.levels, min(radius, most_radius or radius), MOST_ENTRIES / 10)
             if wider.lifting.products.nnz > MOST_COLUMNS or wider.size.nonzeros > MOST_ENTRIES:
                 return
             idle = 0 if wider.size != size else idle + 1
@@ -99,6 +118,7 @@ class _ProductRounds(Rounds):
     def __init__(self, lifted: Lifted, tracker: Tracker, clock: Clock) -> None:
         self._columns, self._exact = lifted.plan.lifting, lifted.exact
         super().__init__(lifted.relaxation, tracker, replace(INNER, stage="duality 0"), clock, proven=self._exact)
+        self._lp.solver.set_options(**DEVEX)
         self._products: LeaderProducts | None = None
         self._held = np.bincount(self.base.A.indices, minlength=self.base.c.size) > 0
 

@@ -33,6 +33,9 @@ INERTIA = 0.7
 LEVEL = Settings("level", window=6, share=0.02, gain=1e-8, plateau=40, patience=5)
 """Feeding cuts back before a level has stalled makes them shallow, and the bound ends up weaker."""
 
+LOCAL = replace(LEVEL, window=3, plateau=10)
+"""A radius is left sooner, since the next one sees all that it does."""
+
 LEVEL_SHARE = 0.01
 """No further level is started after one that added less than this share of what all levels gained."""
 
@@ -107,12 +110,12 @@ class Hierarchy:
         rounds, tracker = self._rounds, self._tracker
         while True:
             lifting = self.lifting
-            rounds.settings = replace(LEVEL, stage=self._stage)
+            local = self._widening and self._cuts.radius is not None
+            rounds.settings = replace(LOCAL if local else LEVEL, stage=self._stage)
             status = yield from rounds.course([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
             if status is Status.CONVERGED and self._cuts.unfinished and not tracker.closed:
                 yield rounds.value
                 continue
-            local = self._widening and self._cuts.radius is not None
             stopped = status is not Status.CONVERGED and (status is not Status.UNBOUNDED or (lifting and not local))
             if stopped or tracker.closed or not self._next_level(self._stalled(rounds.value)):
                 self.finished = True

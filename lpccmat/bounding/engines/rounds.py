@@ -140,7 +140,9 @@ class Rounds:
         answer = self._lp.solve(accuracy=10 * GAP if self.settings.interior else GAP, point=point)
         if offer or answer.outcome is Outcome.INFEASIBLE:
             x = None if answer.outcome is Outcome.UNBOUNDED else answer.x
-            self._offer(answer.bound, x)
+            # There is no time left to prove what an unfinished LP adds, and it is not worth the certificate.
+            keeps_proof = answer.outcome is Outcome.STOPPED and self._tracker.certified and self.value > -np.inf
+            self._offer(DualBound(answer.bound.proven, answer.bound.proven) if keeps_proof else answer.bound, x)
             self._tracker.step(self.settings.stage, self.base.A.shape[0] + len(self.pool), self.base.c.size)
         if answer.outcome is Outcome.STOPPED:
             raise OutOfTime

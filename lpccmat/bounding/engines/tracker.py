@@ -71,6 +71,10 @@ class Tracker:
         """The bound to report: the proven one, unless a checked one is clearly tighter."""
         return self.proven.value if self.proves(self.best.value) else self.best.value
 
+    @property
+    def certified(self) -> bool:
+        return self.value == self.proven.value > -np.inf
+
     def proves(self, value: float) -> bool:
         """Say whether the proven bound is as good as this one."""
         return self.proven.value >= value - self.objective.gap(TIE, value)

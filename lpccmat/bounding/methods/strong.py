@@ -116,7 +116,7 @@ class Strong:
         clock, tight = tracker.clock, presolved(problem, tracker.clock)
         lifted = None if (found := levels()) is None else _with_identities(Lifted(tight, found), tracker, radius)
         if lifted is not None and lifted.exact and not tracker.closed:
-            tight = presolved(lifted.within(_bounded_by_lp(lifted.extended, clock)).problem, clock)
+            tight = lifted.within(bounds_by_side(lifted.extended, clock)).problem
         elif not tracker.closed and (by_lp := _bounded_by_lp(tight, clock)) is not tight:
             tight = presolved(by_lp, clock)
         self._lifted = None if lifted is None else replace(lifted, problem=tight).within(lifted.problem)

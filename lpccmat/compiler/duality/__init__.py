@@ -58,7 +58,8 @@ class Plan(NamedTuple):
         rows = assemble(lifting, head, self.blocks, size.nonzeros - problem.A.nnz - self.identities.A.nnz)
         own = Numbered("rows", problem.A.shape[0], problem.row_names)
         identities = Numbered("duality", count, Labels(count, _follower_names, count))
-        layout = Layout(lifting, tuple(block for block in (own, identities, *self.blocks) if len(block)))
+        blocks: list[Products | Numbered] = [own, identities, *self.blocks]
+        layout = Layout(lifting, tuple(filter(len, blocks)))
         c = np.pad(problem.c, (0, lifting.products.nnz))
         return Relaxation(c, rows.A, rows.lower, rows.upper, *lifting.bounds, problem.offset, problem.sense, layout)
 
@@ -115,8 +116,8 @@ def _blocks(problem: Problem, is_leader: Bools, follows: Bools, reach: Matrix) -
     used, leader = np.bincount(reach.indices, minlength=m + n) > 0, np.flatnonzero(is_leader)
     rows, columns = used[:m], used[m:]
 
-    def after_rows(of_columns: Factors, **changes: Bools) -> Factors:
-        return replace(of_columns, sources=of_columns.sources + m, **changes)  # type: ignore[arg-type]
+    def after_rows(of_columns: Factors) -> Factors:
+        return replace(of_columns, sources=of_columns.sources + m)
 
     def paired(name: str, left: Factors, right: Factors) -> Products:
         if not len(left) or not len(right):
@@ -131,15 +132,16 @@ def _blocks(problem: Problem, is_leader: Bools, follows: Bools, reach: Matrix) -
         return Products(name, left, right, (a[kept], b[kept]))
 
     bounds = factors.lower_bounds, factors.upper_bounds
-    values = after_rows(factors.lower_bounds(problem, columns & fixed), equation=np.ones((columns & fixed).sum(), bool))
-    signed = factors.stack(*(side(problem, is_leader) for side in bounds), factors.inequalities(problem, leads))
-    ranges = (after_rows(side(problem, columns & ~fixed)) for side in bounds)
+    left_zero = factors.stack(factors.equations(problem, leads), factors.values(problem, is_leader & fixed))
+    right_zero = factors.stack(factors.equations(problem, rows), after_rows(factors.values(problem, columns & fixed)))
+    left = factors.stack(*(side(problem, is_leader & ~fixed) for side in bounds), factors.inequalities(problem, leads))
+    right = factors.stack(
+        factors.inequalities(problem, rows), *(after_rows(side(problem, columns & ~fixed)) for side in bounds)
+    )
     return [
-        paired(
-            "equations", factors.columns(problem, is_leader), factors.stack(factors.equations(problem, rows), values)
-        ),
-        paired("leader-equations", factors.equations(problem, leads), after_rows(factors.columns(problem, columns))),
-        paired("products", signed, factors.stack(factors.inequalities(problem, rows), *ranges)),
+        paired("equations", factors.columns(problem, is_leader & ~fixed), right_zero),
+        paired("leader-equations", left_zero, after_rows(factors.columns(problem, columns))),
+        paired("products", left, right),
     ]
 
 

@@ -63,7 +63,7 @@ class LeaderLifting(Lifting):
 
     def box(self, lower: Floats, upper: Floats) -> Box:
         """A product lies between the products of its columns' bounds, rounded outward unless those are exact."""
-        (first, second), least, most = self.ends, np.inf, -np.inf
+        (first, second), (least, most) = self.ends, np.outer([np.inf, -np.inf], np.ones(self.products.nnz))
         sides = [(side, doubts(side) > 0) for side in (lower, upper)]
         others = [(side.take(second), rounded.take(second)) for side, rounded in sides]
         with np.errstate(invalid="ignore", over="ignore"):
@@ -88,11 +88,11 @@ class LeaderLifting(Lifting):
         return Point(self, Matrix((values, (rows, columns)), shape=(self.height, 1 + n)))
 
     def powers(self, of_columns: Ints) -> Ints:
-        return np.r_[of_columns, of_columns[self.ends[0]] + of_columns[self.ends[1]]]
+        return np.concatenate([of_columns, of_columns[self.ends[0]] + of_columns[self.ends[1]]])
 
     def lift(self, z: ArrayLike) -> Floats:
         z = vector("z", z, self.problem.c.size)
-        return np.r_[z, z[self.ends[0]] * z[self.ends[1]]]
+        return np.concatenate([z, z[self.ends[0]] * z[self.ends[1]]])
 
     def column(self, kind: str, set: int | str | None = None, variable: int | str | None = None) -> int | None:
         check_choice("kind", kind, ("z", "product"))

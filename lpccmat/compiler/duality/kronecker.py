@@ -50,11 +50,11 @@ def _place(products: tuple[Ints, Ints], i: int, j: int) -> int:
     indptr, others = products
     if j < i and indptr[j] < indptr[j + 1]:
         i, j = j, i
-    low, high = np.int64(indptr[i]), np.int64(indptr[i + 1])
+    low, high = int(indptr[i]), int(indptr[i + 1])
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (middle, high) if others[middle] <= j else (low, middle)
-    return low  # type: ignore[return-value]
+    return low
 
 
 @kernel
@@ -64,11 +64,11 @@ def _products(
     (l_ptr, l_index, l_value, l_equation), (r_ptr, r_index, r_value, r_equation) = left, right
     (indptr, indices, data, lower, upper), n = target, products[0].size - 1
     for row in range(pairs[0].size):
-        a, b, start = pairs[0][row], pairs[1][row], np.int64(indptr[row])
+        a, b, start = pairs[0][row], pairs[1][row], int(indptr[row])
         end, constant = start, 0.0
         for i in range(l_ptr[a], l_ptr[a + 1]):
             for k in range(r_ptr[b], r_ptr[b + 1]):
-                first, second, value = np.int64(l_index[i]) - 1, np.int64(r_index[k]) - 1, l_value[i] * r_value[k]
+                first, second, value = int(l_index[i]) - 1, int(r_index[k]) - 1, l_value[i] * r_value[k]
                 column = max(first, second) if min(first, second) < 0 else n + _place(products, first, second)
                 if column < 0:
                     constant = value

@@ -23,7 +23,7 @@ class Equations(NamedTuple):
     exact: Bools
 
     def take(self, rows: Ints) -> "Equations":
-        return Equations(*(part[rows] for part in self))
+        return Equations._make(part[rows] for part in self)
 
 
 def substituted(problem: Problem, pairs: Ints, equations: Equations) -> Equations | None:

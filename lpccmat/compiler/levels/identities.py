@@ -123,7 +123,8 @@ def _uncancelled(inner: Matrix, weight: Floats, tolerance: float) -> Ints:
     """Return the columns that are in a product which does not cancel."""
     form = scale_rows(weight, inner)
     left = Matrix(abs(form + form.T) - tolerance * (abs(form) + abs(form.T)))
-    return entry_rows(left)[~(left.data <= 0)]
+    columns: Ints = entry_rows(left)[~(left.data <= 0)]
+    return columns
 
 
 def _exact_weights(inner: Matrix, across: Matrix, first: int, weight: float) -> dict[int, Fraction]:

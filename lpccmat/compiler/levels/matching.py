@@ -1,9 +1,9 @@
 """Matching each column of a follower with its equation, and finding the weight that makes their product cancel.
 
 In optimality conditions, each multiplier has its constraint and each variable its stationarity row. Column j is in the
-row of column k exactly if k is in the row of j, and with the right weights those two entries are opposite. So the matched
-columns in the row of j are those whose rows hold j. That set is the *signature* of both j and its row, and is kept as
-a sum of random numbers. The pairs give the first matches, and equal signatures the rest, the surest first.
+row of column k exactly if k is in the row of j, and with the right weights those two entries are opposite. So the
+matched columns in the row of j are those whose rows hold j. That set is the *signature* of both j and its row, and is
+kept as a sum of random numbers. The pairs give the first matches, and equal signatures the rest, the surest first.
 """
 
 import heapq
@@ -68,7 +68,7 @@ class _Matcher:
         doubt = (length * (1 + E.nnz) + ((E != 0) @ count)[pairs.row]) * (-1 if flipped else 1)
         self._pairs: dict[int, list[tuple[int, int, float, int, int]]] = defaultdict(list)
         for k, *pair in zip(*(part.tolist() for part in (*pairs, doubt)), strict=True):
-            self._pairs[k].append(tuple(pair))  # type: ignore[arg-type]
+            self._pairs[k].append(tuple(pair))
         self._is_member = np.isin(np.arange(n), np.r_[pairs.column, pairs.slack]).tolist()
         in_bound_row = np.isin(np.arange(n), E[pairs.row[length == 2]].indices)
         free = np.isinf(problem.lower) & np.isinf(problem.upper)

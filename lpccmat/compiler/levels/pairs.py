@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
     rank: Ints
 
     def take(self, chosen: Bools) -> "Candidates":
-        return Candidates(*(part[chosen] for part in self))
+        return Candidates._make(part[chosen] for part in self)
 
 
 def signed_pairs(problem: Problem) -> Ints:

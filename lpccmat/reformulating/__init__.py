@@ -1,0 +1,205 @@
+"""`reformulate` and `to_mip`: the model as an expert would hand it to another solver."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+
+from lpccmat.bounding.engines.duality import with_paying_products
+from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.bounding.units import users_lifted
+from lpccmat.compiler.levels import find_levels
+from lpccmat.compiler.neighbourhoods import check_radius
+from lpccmat.errors import LpccError, LpccWarning
+from lpccmat.lp.tolerances import FAR
+from lpccmat.models.builder import Builder
+from lpccmat.presolve import presolved
+from lpccmat.presolve.lifted import Lifted, bounding_members, scaled_levels
+from lpccmat.presolve.scaling import Scaling
+from lpccmat.presolve.tightening import NARROWEST, bounds_by_side, bounds_by_sum
+from lpccmat.problem import Problem, check_problem
+from lpccmat.reformulating.binaries import live_members, with_switches
+from lpccmat.reformulating.binary_leader import without_pairs
+from lpccmat.reformulating.cutoff import within_a_cutoff
+from lpccmat.results import Interrupted
+from lpccmat.support.arrays import Ints
+from lpccmat.support.threads import Clock, OutOfTime
+
+PRODUCTS_SHARE, BOUNDS_SHARE = 0.5, 0.8
+"""Shares of a time limit, counted from its start: for finding the products, and for the bounds that always hold."""
+
+NAMED = 5
+"""An error names this many members."""
+
+
+def reformulate(problem: Problem, time_limit: float | None = None, radius: int | None = None) -> Problem:
+    """Return a problem with the same optimum and a tighter LP, for a solver that takes SOS1 sets.
+
+    It has the problem's own columns and rows first, and proved bounds. If there are levels (see `find_levels`), it also
+    has each follower's identity, a column for each product in it, and the products of bounds and rows that pay. Where
+    the leader is binary, the identity replaces the follower's pairs. No feasible point is lost or gained.
+
+    Parameters
+    ----------
+    time_limit
+        Seconds for finding products and bounds. At the limit, those so far are used.
+    radius
+        Take no product from further away than this, as in `compile`.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. Its ``result`` is the problem with what was found so far.
+
+    Examples
+    --------
+    >>> both = Problem([1, -4], [[-1, -1], [2, 1]], row_upper=[-3, 12], sense="min", column_names=["x", "y"])
+    >>> "duality(F0)" in reformulate(Problem.from_bilevel(both, ["y"], [0, 1], follower_c=[1])).row_names
+    True
+    """
+    clock = Clock(time_limit)
+    check_problem(problem)
+    check_radius(radius, "duality")
+    work, interrupted = _Reformulation(problem, clock, only_exact=False), False
+    try:
+        work.run(radius)
+    except KeyboardInterrupt:
+        interrupted = True
+    if work.lifted is not None and not work.lifted.exact:
+        message = (
+            "a follower's identity holds only up to the rounding of the model's numbers, and so does what follows from "
+            "it. Write each entry of its rows with the same digits as in its stationarity rows, for a proof."
+        )
+        warnings.warn(message, LpccWarning, stacklevel=2)
+    clock.explain_delay()
+    if interrupted:
+        raise Interrupted(work.result())
+    return work.result()
+
+
+def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
+    """Return a problem with the same optimum and no conflicts: `reformulate`'s, with binaries whose big-Ms are proved.
+
+    If some member has no bound at all, one is sought that holds wherever the objective is no worse than at a known
+    point. A warning then says so, since the result is valid only for this objective.
+
+    Parameters
+    ----------
+    time_limit
+        Seconds for finding products and bounds.
+
+    Raises
+    ------
+    LpccError
+        If a member has no proved bound, or only one too large for a solver's tolerances. It names the members.
+
+    Examples
+    --------
+    >>> mip = to_mip(Problem([3, 2], [[1, 2]], row_upper=4, conflicts=[(0, 1)]))
+    >>> mip.column_names, mip.upper.tolist(), mip.conflict_count
+    (('x0', 'x1', 'on(x0)'), [4.0, 2.0, 1.0], 0)
+    """
+    clock = Clock(time_limit)
+    check_problem(problem)
+    work = _Reformulation(problem, clock, only_exact=True)
+    work.run(None)
+    if (loose := work.loose_members()).size:
+        with suppress(OutOfTime):
+            for tighter in within_a_cutoff(work.extended, work.scaling.problem.integer, clock):
+                work.keep(tighter)
+        clock.explain_delay()
+        if work.loose_members().size:
+            raise LpccError(_why_no_mip(work))
+        message = (
+            f"{_listed(problem, loose)} had no bound that holds at every point, so their big-Ms hold only where the "
+            "objective is no worse than at a known one. The optimum is the same; call to_mip again after any change."
+        )
+        warnings.warn(message, LpccWarning, stacklevel=2)
+    return with_switches(work.result()).unchecked(follower=problem.follower)
+
+
+class _Reformulation:
+    """The scaled problem with the bounds so far, and with its identities and products if it has levels."""
+
+    def __init__(self, problem: Problem, clock: Clock, *, only_exact: bool) -> None:
+        self.problem, self.clock, self.scaling = problem, clock, Scaling.of(problem)
+        self.scaled = self.scaling.problem.unchecked(integer=np.zeros_like(problem.integer))
+        levels = scaled_levels(self.scaling, problem, only_exact=only_exact)
+        self.lifted = None if levels is None else Lifted(self.scaled, levels)
+
+    @property
+    def extended(self) -> Problem:
+        return self.scaled if self.lifted is None else self.lifted.extended
+
+    def keep(self, tighter: Problem) -> None:
+        """Take over the bounds of a problem that starts with these columns."""
+        n = self.scaled.c.size
+        self.scaled = self.scaled.unchecked(lower=tighter.lower[:n], upper=tighter.upper[:n])
+        self.lifted = None if self.lifted is None else self.lifted.within(self.scaled)
+
+    def run(self, radius: int | None) -> None:
+        clock = self.clock.share(BOUNDS_SHARE * self.clock.limit)
+        with suppress(OutOfTime):
+            self.keep(presolved(self.scaled, clock, everywhere=True))
+            if self.lifted is None:
+                self.keep(bounds_by_sum(self.scaled, clock))
+                self.keep(bounds_by_side(self.scaled, clock, patient=True))
+                return
+            (tracker := Tracker(self.scaled, clock.share(PRODUCTS_SHARE * self.clock.limit))).seek_target()
+            self.lifted = with_paying_products(self.lifted, tracker, radius)
+            self.keep(self.lifted.problem)
+            for lifted in bounding_members(self.lifted, clock, radius, each_member=not tracker.closed):
+                self.keep(lifted.problem)
+
+    def loose_members(self) -> Ints:
+        """Return the members that have no bound, or one too large for a big-M."""
+        members = live_members(self.scaled)
+        loose: Ints = members[np.maximum(-self.scaled.lower, self.scaled.upper)[members] > FAR]
+        return loose
+
+    def result(self) -> Problem:
+        """Return it all in the user's units. A huge bound would do a solver more harm than good, and is left out."""
+        own, scaled, whole = self.scaling.problem, self.scaled, self.problem.integer
+        lower = np.where(np.abs(scaled.lower) <= FAR, scaled.lower, own.lower)
+        upper = np.where(np.abs(scaled.upper) <= FAR, scaled.upper, own.upper)
+        least, most = (
+            np.maximum(np.ceil(lower - NARROWEST), own.lower),
+            np.minimum(np.floor(upper + NARROWEST), own.upper),
+        )
+        whole = whole & (least <= most)
+        scaled = own.unchecked(lower=np.where(whole, least, lower), upper=np.where(whole, most, upper))
+        stated = self.scaling.restored(scaled)
+        if self.lifted is None:
+            return stated
+        lifted = Lifted(scaled, self.lifted.levels, further=self.lifted.further)
+        lp, (m, n), builder = users_lifted(self.scaling, lifted.relaxation), stated.A.shape, Builder(stated)
+        products = builder.add_columns(lp.layout.column_names()[n:])
+        builder.lower[products], builder.upper[products] = lp.lower[n:], lp.upper[n:]
+        builder.add_rows(lp.layout.row_names()[m:], lp.A[m:], lp.row_lower[m:], lp.row_upper[m:])
+        return without_pairs(builder.problem(), lifted).unchecked(follower=self.problem.follower)
+
+
+def _listed(problem: Problem, members: Ints) -> str:
+    more = f" and {members.size - NAMED:,} more" * (members.size > NAMED)
+    return ", ".join(repr(problem.column_names[j]) for j in members[:NAMED].tolist()) + more
+
+
+def _why_no_mip(work: _Reformulation) -> str:
+    problem, loose, levels = work.problem, work.loose_members(), find_levels(work.problem)
+    stated = work.scaling.restored(work.scaled)
+    sizes = np.maximum(-stated.lower, stated.upper)
+    if np.isfinite(sizes[loose]).all():
+        cause = f"the least big-M that is proved for {_listed(problem, loose)} is up to {sizes[loose].max():.3g}, which"
+        cause += " is too large for a solver's tolerance on integers"
+    else:
+        cause = f"no big-M is proved for {_listed(problem, loose[np.isinf(sizes[loose])])}"
+    helps = ["Give these members bounds that you know to hold"]
+    if levels is not None and (open_leaders := levels.leader[np.isinf(sizes[levels.leader])]).size:
+        helps.append(f"bound the leader's {_listed(problem, open_leaders)}, which may be enough")
+    if levels is not None and not levels.identities.exact.all():
+        helps.append(
+            "write the followers' entries with the same digits in both places, so that their identity is exact"
+        )
+    if work.clock.limit < np.inf and work.clock.elapsed >= BOUNDS_SHARE * work.clock.limit:
+        helps.append("allow more time")
+    return f"{cause}. {'; or '.join(helps)}; or use reformulate, with a solver that takes SOS1 sets."
