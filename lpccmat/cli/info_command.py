@@ -73,7 +73,7 @@ def _in_words(problem: Problem, levels: Levels | None) -> dict[str, str]:
     sizes = sorted({min(each := [follower.columns.size for follower in followers]), max(each)})
     inexact, who = sum(not follower.exact for follower in followers), "follower" + "s" * (len(followers) > 1)
     return {
-        "levels": f"{len(followers):,} {who} of {' to '.join(map(str, sizes))} columns, with {pairs:,} of the conflicts",
+        "levels": f"{len(followers):,} {who} of {' to '.join(map(str, sizes))} columns, in {pairs:,} conflicts",
         "leader": f"{leader.size:,} given to the {who}{binary}: {names}"
         if leader.size
         else f"nothing is given to the {who}",

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpccmat.lp.tolerances import NOISE
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, row_entries
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, entry_rows, kept_entries, row_entries
 from lpccmat.support.decimals import decimal_sum
 
 
@@ -52,10 +53,10 @@ def substituted(problem: Problem, pairs: Ints, equations: Equations) -> Equation
     target, source, column = np.array(steps, np.int64).T
     factors = -E[target, column] / E[source, column]
     added = Matrix((factors, (target, source)), shape=(length.size,) * 2)
-    A, sides, exact = Matrix(E + added @ E), equations.sides.copy(), equations.exact.copy()
-    A[target, column] = 0.0
+    A, sides, exact = canonical(Matrix(E + added @ E)), equations.sides.copy(), equations.exact.copy()
+    A = kept_entries(A, np.abs(A.data) > NOISE * np.abs(np.asarray(E[entry_rows(A), A.indices])))
     for row, other, factor in zip(target.tolist(), source.tolist(), factors.tolist(), strict=True):
         sides[row] = decimal_sum(sides[row], factor * equations.sides[other])
         exact[row] &= abs(factor) == 1
-    exact &= np.diff(canonical(A).indptr) == length + (added != 0) @ (length - 2)  # no other entries met
+    exact &= np.diff(A.indptr) == length + (added != 0) @ (length - 2)  # no other entries met
     return Equations(A, sides, Matrix(equations.sources + abs(added) @ equations.sources), exact)

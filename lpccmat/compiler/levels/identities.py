@@ -90,7 +90,8 @@ def identities(found: Matches, equations: Equations, pairs: Candidates) -> Ident
     good[part[_uncancelled(inner, found.weight, CANCELS)]] = False
     # A given column is no leader's if its own pair's row depends on this follower, as in an LCP, or it follows too.
     takes = Matrix((np.ones(given.nnz), (part[entry_rows(given)], given.indices)), (n, n))
-    loose = pairs.take(found.slack[pairs.slack] != pairs.column)
+    taken = np.isin(pairs.row, found.row[matched & good[found.part]])
+    loose = pairs.take((found.slack[pairs.slack] != pairs.column) & ~taken)
     holds = sparse.coo_array(equations.A[loose.row])
     inward = part[holds.col] >= 0
     feeds = Matrix((np.ones(inward.sum()), (part[holds.col[inward]], loose.column[holds.row[inward]])), (n, n))
