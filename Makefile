@@ -13,6 +13,7 @@ test: .venv/installed-dev
 differential: .venv/installed-dev
 	$(BIN)/python -m tests.differential $(COUNT)
 	$(BIN)/python -m tests.ledgers $(COUNT)
+	$(BIN)/python -m tests.levels $(COUNT)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -28,6 +29,7 @@ bench-check: .venv/installed-dev
 	$(BIN)/python -m benchmarks.strength large dense paper --time-limit 5
 	$(BIN)/python -m benchmarks.applications strong local sets strengthen
 	$(BIN)/python -m benchmarks.exact files knapsacks storage bilevel limits --time-limit 5
+	$(BIN)/python -m benchmarks.structured levels strong scip mip --time-limit 5
 	$(BIN)/python -m benchmarks.first_call
 
 $(BIN)/python:

@@ -14,6 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 PUBLIC = Path(os.environ.get("LPCCMAT_PUBLIC", Path(__file__).parents[2] / "shared" / "public"))
 APPLICATIONS = Path(os.environ.get("LPCCMAT_APPLICATIONS", Path(__file__).parents[2] / "shared" / "applications"))
+STRUCTURED = Path(os.environ.get("LPCCMAT_STRUCTURED", Path(__file__).parents[2] / "shared" / "structured"))
 
 
 def scaled(full: Size, tiny: Size) -> Size:

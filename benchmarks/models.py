@@ -53,3 +53,22 @@ def bilevel(kind: str, size: int, seed: int = 0) -> tuple[lm.Problem, range, ran
         A[:, :n] *= np.eye(m, n)
     both = lm.Problem(c, A, row_upper=np.abs(rng.normal(size=m)) * n**0.5, upper=10, sense="min")
     return both, range(n, 2 * n), range(m), d
+
+
+def worst_demand(size: int, seed: int = 0) -> lm.Problem:
+    """The demands, within a budget, that make it dearest to ship from so many depots to as many customers.
+
+    The columns are each demand's rise, the shipments, the prices of supply and demand, and a slack for all but the first.
+    """
+    rng, eye, one = np.random.default_rng(seed), sparse.eye_array(size), np.ones((1, size))
+    cost, demand = rng.integers(1, 1000, size * size), rng.integers(10, 500, size)
+    rise, supply = demand // 3, np.ceil(1.5 * demand.sum() * rng.dirichlet(np.full(size, 20)))
+    G = sparse.vstack([-sparse.kron(eye, one), sparse.kron(one, eye)])
+    given, count = sparse.vstack([0 * eye, -sparse.diags_array(1.0 * rise)]), size * size + 2 * size
+    conditions = sparse.block_array([[None, -G.T], [G, None]])
+    leader = sparse.vstack([sparse.csr_array((size * size, size)), given])
+    A = sparse.block_array([[leader, conditions, -sparse.eye_array(count)], [one, None, None]])
+    sides, own = np.r_[-cost, -supply, demand], size + np.arange(count)
+    rows = {"row_lower": np.r_[sides, -np.inf], "row_upper": np.r_[sides, size / 3]}
+    c, upper = np.r_[np.zeros(size), cost, np.zeros(count + 2 * size)], np.r_[one[0], np.full(2 * count, np.inf)]
+    return lm.Problem(c, A, **rows, upper=upper, conflicts=np.column_stack([own, own + count]))

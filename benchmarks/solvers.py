@@ -35,11 +35,12 @@ class Ending(NamedTuple):
                 raise AssertionError(f"{one!r} contradicts {other!r}")
 
 
-def in_scip(problem: lm.Problem, limit: float) -> Ending:
+def in_scip(problem: lm.Problem, limit: float, gap: float = 0.0) -> Ending:
     model = scip_model(problem, limit)
+    model.setParam("limits/gap", gap)
     time, ends = seconds(model.optimize), (model.getPrimalbound(), model.getDualbound())
     objective, bound = (end * math.inf if model.isInfinity(abs(end)) else end for end in ends)
-    return Ending(time, model.getStatus() == "optimal", objective, bound)
+    return Ending(time, model.getStatus() in ("optimal", "gaplimit"), objective, bound)
 
 
 def in_milp(problem: lm.Problem, limit: float) -> Ending:

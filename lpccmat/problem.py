@@ -280,6 +280,12 @@ class Problem(LinearProgram):
 
         write(self, path)
 
+    def to_milp(self) -> dict[str, Any]:
+        """Return the arguments of ``scipy.optimize.milp``, which takes no conflicts. Read its answer with `evaluate`."""
+        if count := self.conflict_count:
+            raise LpccError(f"milp would ignore the problem's {count:,} conflicts; to_mip turns them into binaries.")
+        return super().to_milp() | {"integrality": self.integer}
+
     @property
     def sos1(self) -> list[list[int]]:
         return self.sets.lists(1)

@@ -14,9 +14,13 @@ STATED = ROOT / "tests" / "data" / "stated"
 USERS = ROOT / "tests" / "data" / "users"
 STORED = ROOT / "tests" / "data" / "stored"
 PUBLIC = Path(os.environ.get("LPCCMAT_PUBLIC", ROOT.parent / "shared" / "public"))
+STRUCTURED = Path(os.environ.get("LPCCMAT_STRUCTURED", ROOT.parent / "shared" / "structured"))
 
 needs_public = pytest.mark.skipif(
     not PUBLIC.is_dir(), reason="the public instances are absent; set LPCCMAT_PUBLIC to their folder"
+)
+needs_structured = pytest.mark.skipif(
+    not STRUCTURED.is_dir(), reason="the structured models are absent; set LPCCMAT_STRUCTURED to their folder"
 )
 
 

@@ -45,7 +45,8 @@ def info(arguments: Namespace) -> None:
         note = str(error)
     if arguments.json:
         predicted = {name: {"disjunctions": count, **size._asdict()} for name, (count, size) in sizes.items()}
-        print_json(facts | {"cover": None, "edge": None, "duality": duality, "levels": _as_json(levels)} | predicted)
+        predicted |= {} if duality is None else {"duality": duality._asdict()}
+        print_json(facts | {"cover": None, "edge": None, "duality": None, "levels": _as_json(levels)} | predicted)
         return
     lines = {name.replace("_", " "): value for name, value in facts.items()}
     if members.size:

@@ -50,13 +50,6 @@ class Relaxation(LinearProgram):
             "bounds": np.column_stack([self.lower, self.upper]),
         }
 
-    def to_milp(self) -> dict[str, Any]:
-        """Return the arguments of ``scipy.optimize.milp``. It minimises, so read its answer with `evaluate`."""
-        from scipy.optimize import Bounds, LinearConstraint
-
-        rows = LinearConstraint(self.A, self.row_lower, self.row_upper)
-        return {"c": self.sign * self.c, "constraints": rows, "bounds": Bounds(self.lower, self.upper)}
-
     def to_highs(self) -> Any:
         """Return a quiet ``highspy.Highs`` that holds this LP, with its sense and offset, ready to ``run()``."""
         return load(self)

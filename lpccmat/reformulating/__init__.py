@@ -60,7 +60,7 @@ def reformulate(problem: Problem, time_limit: float | None = None, radius: int |
     clock = Clock(time_limit)
     check_problem(problem)
     check_radius(radius, "duality")
-    work, interrupted = _Reformulation(problem, clock, only_exact=False), False
+    work, interrupted = _Reformulation(problem, clock, for_mip=False), False
     try:
         work.run(radius)
     except KeyboardInterrupt:
@@ -101,7 +101,7 @@ def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
     """
     clock = Clock(time_limit)
     check_problem(problem)
-    work = _Reformulation(problem, clock, only_exact=True)
+    work = _Reformulation(problem, clock, for_mip=True)
     work.run(None)
     if (loose := work.loose_members()).size:
         with suppress(OutOfTime):
@@ -121,10 +121,10 @@ def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
 class _Reformulation:
     """The scaled problem with the bounds so far, and with its identities and products if it has levels."""
 
-    def __init__(self, problem: Problem, clock: Clock, *, only_exact: bool) -> None:
-        self.problem, self.clock, self.scaling = problem, clock, Scaling.of(problem)
+    def __init__(self, problem: Problem, clock: Clock, *, for_mip: bool) -> None:
+        self.problem, self.clock, self.scaling, self.for_mip = problem, clock, Scaling.of(problem), for_mip
         self.scaled = self.scaling.problem.unchecked(integer=np.zeros_like(problem.integer))
-        levels = scaled_levels(self.scaling, problem, only_exact=only_exact)
+        levels = scaled_levels(self.scaling, problem, only_exact=for_mip)
         self.lifted = None if levels is None else Lifted(self.scaled, levels)
 
     @property
@@ -176,7 +176,7 @@ class _Reformulation:
         products = builder.add_columns(lp.layout.column_names()[n:])
         builder.lower[products], builder.upper[products] = lp.lower[n:], lp.upper[n:]
         builder.add_rows(lp.layout.row_names()[m:], lp.A[m:], lp.row_lower[m:], lp.row_upper[m:])
-        return without_pairs(builder.problem(), lifted).unchecked(follower=self.problem.follower)
+        return without_pairs(builder.problem(), lifted, for_mip=self.for_mip).unchecked(follower=self.problem.follower)
 
 
 def _listed(problem: Problem, members: Ints) -> str:

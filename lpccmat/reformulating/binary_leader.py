@@ -7,6 +7,7 @@ follow, and a solver need only branch on the leader.
 
 import numpy as np
 
+from lpccmat.lp.tolerances import FAR
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, slacks
 from lpccmat.presolve.lifted import Lifted
@@ -19,15 +20,22 @@ def is_binary(problem: Problem) -> Bools:
     return problem.integer & (problem.lower > -1) & (problem.upper < 2)
 
 
-def without_pairs(stated: Problem, lifted: Lifted) -> Problem:
-    """Return ``stated``, which has the columns of ``lifted``, without the pairs of the followers of a binary leader."""
+def without_pairs(stated: Problem, lifted: Lifted, *, for_mip: bool) -> Problem:
+    """Return ``stated``, which has the columns of ``lifted``, without the pairs of the followers of a binary leader.
+
+    A MIP has no new conflicts. There the products of the bounds must make p exact, which needs a box on w.
+    """
     found, lifting, n = lifted.levels.identities, lifted.plan.lifting, lifted.problem.c.size
     binary, fixed = is_binary(stated)[:n], (stated.lower == stated.upper)[:n]
     own, given = entry_rows(found.products), found.products.indices
     settled = fixed[own] | fixed[given]  # the products of their bounds are equations already
-    replaced = ~np.isin(np.arange(found.exact.size), found.owner[own[~(binary[given] | settled)]])
+    boxed = np.maximum(-lifted.problem.lower, lifted.problem.upper) <= FAR
+    exact = settled | (binary[given] & (boxed[own] | (not for_mip)))
+    replaced = ~np.isin(np.arange(found.exact.size), found.owner[own[~exact]])
     if not replaced.any():
         return stated
+    if for_mip:
+        return _without(stated, found.only(replaced).pairs)
 
     chosen = replaced[found.owner[own]] & ~settled
     w, x = own[chosen].astype(np.int64), given[chosen].astype(np.int64)

@@ -51,6 +51,13 @@ class LinearProgram:
         """Return the objective at x, in the program's own sense and with its offset."""
         return float(self.c @ vector("x", x, self.c.size)) + self.offset
 
+    def to_milp(self) -> dict[str, Any]:
+        """Return the arguments of ``scipy.optimize.milp``. It minimises, so read its answer with `evaluate`."""
+        from scipy.optimize import Bounds, LinearConstraint
+
+        rows = LinearConstraint(self.A, self.row_lower, self.row_upper)
+        return {"c": self.sign * self.c, "constraints": rows, "bounds": Bounds(self.lower, self.upper)}
+
     def __repr__(self) -> str:
         rows, columns = self.A.shape
         return f"<{type(self).__name__}: {self.sense}, {columns} columns, {rows} rows, {self.A.nnz} nonzeros>"

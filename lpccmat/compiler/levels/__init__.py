@@ -77,14 +77,23 @@ def required_levels(problem: Problem) -> Levels:
 
 
 def _search(problem: Problem) -> Levels | None:
-    """Try three readings in turn, each on the equations that no follower has taken yet."""
+    """A part of a follower can pass for one and hide the whole, so a search that leaves pairs over starts anew."""
     rows = np.flatnonzero(problem.row_lower == problem.row_upper)
     if rows.size < 2 or not (pairs := signed_pairs(problem)).size:
         return None
     sources = units(rows, problem.A.shape[0])
     equations = Equations(problem.A[rows], problem.row_lower[rows], sources, np.ones(rows.size, np.bool_))
+    levels = _read(problem, pairs, equations, ("as stated", "flipped", "substituted"))
+    if levels is None or 2 * len(levels.identities.pairs) == len(pairs):
+        return levels
+    other = _read(problem, pairs, equations, ("substituted", "flipped"))
+    return other if other is not None and len(other.identities.pairs) > len(levels.identities.pairs) else levels
+
+
+def _read(problem: Problem, pairs: Ints, equations: Equations, readings: tuple[str, ...]) -> Levels | None:
+    """Try the readings in turn, each on the equations that no follower has taken yet."""
     found, row_owner = None, np.full(problem.A.shape[0], -1)
-    for reading in ("as stated", "flipped", "substituted"):
+    for reading in readings:
         if reading == "substituted":
             if (changed := substituted(problem, pairs, equations)) is None:
                 break

@@ -1,0 +1,97 @@
+"""Sparse, structured models, as Markdown: ``python -m benchmarks.structured TABLE``."""
+
+import argparse
+import csv
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from fnmatch import fnmatch
+
+from scipy.optimize import milp
+
+import lpccmat as lm
+from lpccmat.study.peers import scip_root
+
+from .measure import STRUCTURED, scaled, seconds
+from .models import worst_demand
+from .solvers import in_scip
+
+GAP = 1e-4
+
+
+def models(patterns: list[str]) -> Iterator[tuple[str, lm.Problem, float, float]]:
+    """Yield each model's name, the model, its LP value and its best known point's."""
+    if scaled(False, True):
+        problem = worst_demand(3)
+        yield "drawn", problem, lm.bound(problem, "lp").bound, lm.solve(problem).objective
+    elif not STRUCTURED.is_dir():
+        print("The files are absent; set LPCCMAT_STRUCTURED to their folder.")
+    else:
+        for row in csv.DictReader((STRUCTURED / "values.csv").read_text().splitlines()):
+            if any(fnmatch(row["name"], pattern) for pattern in patterns):
+                yield row["name"], lm.read(STRUCTURED / f"{row['name']}.lp.gz"), float(row["lp"]), float(row["point"])
+
+
+def levels(_: float, patterns: list[str]) -> None:
+    print("| Model | Conflicts | Leader's columns | Followers | find_levels (s) |\n| --- |" + " --: |" * 4)
+    for name, problem, *_ in models(patterns):
+        spent, found = seconds(lambda problem=problem: lm.find_levels(problem)), lm.find_levels(problem)
+        sizes = " | " if found is None else f"{found.leader.size} | {len(found.followers)}"
+        print(f"| `{name}` | {problem.conflict_count:,} | {sizes} | {spent:.3f} |", flush=True)
+
+
+def strong(limit: float, patterns: list[str]) -> None:
+    """A gap runs from the LP to the best known point. A model with none has no row."""
+    print("| Model | strong | Time (s) | Certified | Gap closed (%) | By SCIP's root (%) |\n| --- |" + " --: |" * 5)
+    for name, problem, lp, point in models(patterns):
+        if not math.isclose(lp, point, rel_tol=1e-7):
+            result, root = lm.bound(problem, time_limit=limit), scip_root(problem, limit)[0]
+            shares = (f"{max(0, 100 * (bound - lp) / (point - lp)):.1f}" for bound in (result.bound, root))
+            cells = f"{result.bound:.7g} | {result.time:.1f} | {'yes' if result.certified else 'no'}"
+            print(f"| `{name}` | {cells} | {' | '.join(shares)} |", flush=True)
+
+
+def for_a_solver(problem: lm.Problem, limit: float) -> tuple[str, lm.Problem, float]:
+    """Return `to_mip`'s model, or else `reformulate`'s, with its verb and the time of both."""
+    start = time.perf_counter()
+    try:
+        verb, model = "to_mip", lm.to_mip(problem, limit)
+    except lm.LpccError:
+        verb, model = "reformulate", lm.reformulate(problem, limit)
+    return verb, model, time.perf_counter() - start
+
+
+def scip(limit: float, patterns: list[str]) -> None:
+    """Each verb gets a twelfth of the limit, and their time counts as SCIP's."""
+    print("| Model | As it is (s) | Verb | Its time (s) | With it, in all (s) |\n| --- | --: | --- | --: | --: |")
+    for name, problem, *_ in models(patterns):
+        verb, model, spent = for_a_solver(problem, limit / 12)
+        before, after = in_scip(problem, limit, GAP), in_scip(model, max(limit - spent, 0), GAP)
+        before.must_agree(after)
+        print(
+            f"| `{name}` | {before} | `{verb}` | {spent:.1f} | {after._replace(time=after.time + spent)} |", flush=True
+        )
+
+
+def mip(limit: float, patterns: list[str]) -> None:
+    print("| Model | to_mip (s) | milp (s) | Its optimum | Best known |\n| --- |" + " --: |" * 4)
+    for name, problem, _, point in models(patterns):
+        verb, model, spent = for_a_solver(problem, limit)
+        if verb == "to_mip":
+            start, found = time.perf_counter(), milp(**model.to_milp(), options={"time_limit": limit})
+            value = f"{model.evaluate(found.x):.7g}" if found.status == 0 else "not proved"
+            print(f"| `{name}` | {spent:.1f} | {time.perf_counter() - start:.1f} | {value} | {point:.7g} |", flush=True)
+
+
+if __name__ == "__main__":
+    tables = {"levels": levels, "strong": strong, "scip": scip, "mip": mip}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="+", choices=tables)
+    parser.add_argument("--only", nargs="*", default=["*"], help="the models' names, with wildcards")
+    parser.add_argument("--time-limit", type=float, default=60)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", lm.LpccWarning)
+    lm.warm_up()
+    for table in arguments.tables:
+        tables[table](arguments.time_limit, arguments.only)
