@@ -4,7 +4,7 @@ A left factor is a row over ``[1; q]`` and a right factor is a row over ``[1; z]
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -149,61 +149,30 @@ def _slacks(A: Matrix, side: Floats, chosen: Bools, names: Sequence[str], kind: 
     return Factors(matrix, np.full(rows.size, kind == "eq"), Labels(rows.size, named, kind, names, rows), rows)
 
 
-def equations(problem: Problem, chosen: Bools | bool = True) -> Factors:
+def equations(problem: Problem) -> Factors:
     """Return ``a z - b = 0`` for each equation."""
-    equal = (problem.row_lower == problem.row_upper) & chosen
-    return _slacks(problem.A, problem.row_lower, equal, problem.row_names, "eq")
+    return _slacks(problem.A, problem.row_lower, problem.row_lower == problem.row_upper, problem.row_names, "eq")
 
 
-def inequalities(problem: Problem, chosen: Bools | bool = True) -> Factors:
+def inequalities(problem: Problem) -> Factors:
     """Return the slack of each finite side of the other rows."""
-    ranged = (problem.row_lower != problem.row_upper) & chosen
+    ranged = problem.row_lower != problem.row_upper
     return stack(
         _slacks(problem.A, problem.row_upper, ranged, problem.row_names, "le"),
         _slacks(problem.A, problem.row_lower, ranged, problem.row_names, "ge"),
     )
 
 
-def _of_columns(problem: Problem, side: Floats, chosen: Bools | bool, kind: str) -> Factors:
+def _bound_slacks(problem: Problem, side: Floats, kind: str) -> Factors:
     n = side.size
-    return _slacks(units(np.arange(n), n), side, np.broadcast_to(chosen, n), problem.column_names, kind)
+    return _slacks(units(np.arange(n), n), side, np.ones(n, np.bool_), problem.column_names, kind)
 
 
-def lower_bounds(problem: Problem, chosen: Bools | bool = True) -> Factors:
+def lower_bounds(problem: Problem) -> Factors:
     """Return ``z_j - lower_j``. An infinite bound is simply not a factor, so no big-M is needed."""
-    return _of_columns(problem, problem.lower, chosen, "lo")
+    return _bound_slacks(problem, problem.lower, "lo")
 
 
-def upper_bounds(problem: Problem, chosen: Bools | bool = True) -> Factors:
+def upper_bounds(problem: Problem) -> Factors:
     """Return ``upper_j - z_j``."""
-    return _of_columns(problem, problem.upper, chosen, "up")
-
-
-def values(problem: Problem, fixed: Bools) -> Factors:
-    """Return ``z_j - value = 0`` for these fixed columns."""
-    return replace(lower_bounds(problem, fixed), equation=np.ones(np.count_nonzero(fixed), np.bool_))
-
-
-def columns(problem: Problem, chosen: Bools) -> Factors:
-    """Return the chosen ``z_j`` themselves. They may have either sign, and so multiply only equations."""
-    return _of_columns(problem, np.zeros(chosen.size), chosen, "z")
-
-
-def near_factors(near: Matrix, right: Factors) -> tuple[Ints, Ints]:
-    """Return each pair of a row of ``near`` and a factor whose source that row holds."""
-    return _pair_up(near.indptr, near.indices, near.shape[1], right.sources)
-
-
-@kernel
-def _pair_up(indptr: Ints, indices: Ints, count: int, sources: Ints) -> tuple[Ints, Ints]:
-    """A source has at most two factors, one for each side."""
-    own, end = np.full((count, 2), -1, np.int32), 0
-    for factor in range(sources.size):
-        own[sources[factor], int(own[sources[factor], 0] >= 0)] = factor
-    sets, used = np.empty(2 * indices.size, np.int32), np.empty(2 * indices.size, np.int32)
-    for t in range(indptr.size - 1):
-        for k in range(indptr[t], indptr[t + 1]):
-            for side in range(2):
-                sets[end], used[end] = t, own[indices[k], side]
-                end += used[end] >= 0
-    return sets[:end], used[:end]
+    return _bound_slacks(problem, problem.upper, "up")

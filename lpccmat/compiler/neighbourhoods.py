@@ -37,18 +37,24 @@ def check_radius(radius: object, formulation: str = "cover") -> None:
 
 
 class Surroundings:
-    """Finds neighbourhoods in one matrix."""
+    """Finds neighbourhoods in one matrix. ``by_column`` has the rows that each column leads to: by default, its own."""
 
-    def __init__(self, A: Matrix) -> None:
-        self._shape, self._rows, self._columns = A.shape, _pattern(A), _pattern(A.tocsc())
+    def __init__(self, A: Matrix, by_column: Pattern | None = None) -> None:
+        self._shape, self._rows = A.shape, _for_kernel(_pattern(A))
+        self._columns = _for_kernel(by_column or _pattern(A.tocsc()))
 
     def near(self, left: Matrix, right: Matrix, radius: int, most: float = np.inf) -> Neighbourhoods:
         """Return the neighbourhoods of the disjunctions with these sides, unless they have over ``most`` columns."""
-        (m, n), count, room = self._shape, left.shape[0], 4 * (left.nnz + right.nnz) + 1000
+        return self.from_columns(_pattern(left), _pattern(right), radius, most)
+
+    def from_columns(self, left: Pattern, right: Pattern, radius: int, most: float) -> Neighbourhoods:
+        """The same, for sides that are given as bare patterns."""
+        (m, n), count, sides = self._shape, left[0].size - 1, (_for_kernel(left), _for_kernel(right))
+        room = 4 * (left[1].size + right[1].size) + int(min(m + n, most)) + 1000
         while True:
             rows, columns = ((np.zeros(count + 1, np.int32), np.empty(room, np.int32)) for _ in range(2))
             steps = int(min(radius, 2 * (self._rows[1].size + m + n)))
-            if _search(self._rows, self._columns, _pattern(left), _pattern(right), steps, rows, columns):
+            if _search(self._rows, self._columns, *sides, steps, rows, columns):
                 break
             if room > min(most, 2**29):
                 raise TooLargeError(
@@ -60,7 +66,11 @@ class Surroundings:
 
 
 def _pattern(A: Matrix) -> Pattern:
-    return frozen(A.indptr.astype(np.int32, copy=False)), frozen(A.indices.astype(np.int32, copy=False))
+    return A.indptr, A.indices
+
+
+def _for_kernel(pattern: Pattern) -> Pattern:
+    return frozen(pattern[0].astype(np.int32, copy=False)), frozen(pattern[1].astype(np.int32, copy=False))
 
 
 def _matrix(found: Pattern, width: int) -> Matrix:

@@ -16,8 +16,9 @@ from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.neighbourhoods import Neighbourhoods
 from lpccmat.lp.highs import load
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import canonical, units
+from lpccmat.support.arrays import Ints, Matrix, canonical, units
 from lpccmat.support.files import FilePath
+from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram, Rows
 
 
@@ -103,14 +104,34 @@ def base_blocks(lifting: Lifting) -> list[Products]:
 def _local(blocks: list[Products], near: Neighbourhoods, one_and_sides: Factors) -> list[Products]:
     """Keep the products of each disjunction with what is near it. A row that is near none stays as it is."""
     (equations, rows, bounds), sets = blocks, near.rows.shape[0]
-    t, used = factors.near_factors(near.rows, equations.right)
+    t, used = _near_factors(near.rows, equations.right)
     every = np.arange(len(equations.right), dtype=np.int32)
     equations = replace(equations, pairs=(np.r_[0 * every, 1 + t], np.r_[every, used]))
-    t, used = factors.near_factors(near.rows, rows.right)
+    t, used = _near_factors(near.rows, rows.right)
     alone = np.flatnonzero(np.bincount(used, minlength=len(rows.right)) == 0).astype(np.int32)
     rows = replace(rows, left=one_and_sides, pairs=(np.r_[0 * alone, 1 + t, 1 + sets + t], np.r_[alone, used, used]))
-    t, used = factors.near_factors(near.columns, bounds.right)
+    t, used = _near_factors(near.columns, bounds.right)
     return [equations, rows, replace(bounds, pairs=(np.r_[t, sets + t], np.r_[used, used]))]
+
+
+def _near_factors(near: Matrix, right: Factors) -> tuple[Ints, Ints]:
+    """Return each pair of a disjunction and a factor whose source is near it."""
+    return _pair_up(near.indptr, near.indices, near.shape[1], right.sources)
+
+
+@kernel
+def _pair_up(indptr: Ints, indices: Ints, count: int, sources: Ints) -> tuple[Ints, Ints]:
+    """A source has at most two factors, one for each side."""
+    own, end = np.full((count, 2), -1, np.int32), 0
+    for factor in range(sources.size):
+        own[sources[factor], int(own[sources[factor], 0] >= 0)] = factor
+    sets, used = np.empty(2 * indices.size, np.int32), np.empty(2 * indices.size, np.int32)
+    for t in range(indptr.size - 1):
+        for k in range(indptr[t], indptr[t + 1]):
+            for side in range(2):
+                sets[end], used[end] = t, own[indices[k], side]
+                end += used[end] >= 0
+    return sets[:end], used[:end]
 
 
 def build(lifting: Lifting, blocks: Sequence[Products], inner: Layout | None = None) -> Relaxation:

@@ -9,20 +9,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from lpccmat.compiler import factors
 from lpccmat.compiler.disjunctions import no_disjunctions
 from lpccmat.compiler.duality.columns import LeaderLifting
 from lpccmat.compiler.duality.kronecker import assemble
-from lpccmat.compiler.factors import Factors, Labels
+from lpccmat.compiler.duality.pairing import paired
+from lpccmat.compiler.duality.slacks import without_slacks
+from lpccmat.compiler.factors import Labels
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.layout import Layout, Numbered
 from lpccmat.compiler.levels import Levels
-from lpccmat.compiler.neighbourhoods import Surroundings
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.compiler.size import Size, check_size, size_of
-from lpccmat.lp.tolerances import NOISE
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Matrix, canonical, entry_rows, kept_entries
 from lpccmat.support.linear import Rows
@@ -60,7 +58,7 @@ class Plan(NamedTuple):
         identities = Numbered("duality", count, Labels(count, _follower_names, count))
         blocks: list[Products | Numbered] = [own, identities, *self.blocks]
         layout = Layout(lifting, tuple(filter(len, blocks)))
-        c = np.pad(problem.c, (0, lifting.products.nnz))
+        c = np.concatenate([problem.c, np.zeros(lifting.products.nnz)])
         return Relaxation(c, rows.A, rows.lower, rows.upper, *lifting.bounds, problem.offset, problem.sense, layout)
 
 
@@ -71,84 +69,34 @@ def _follower_names(count: int) -> list[str]:
 def plan(problem: Problem, levels: Levels, radius: int | None, max_nonzeros: float = MAX_NONZEROS) -> Plan:
     """Choose the columns and the pairs of factors. The problem may have tighter bounds than the one of the levels."""
     (m, n), found, zero = problem.A.shape, levels.identities, (problem.lower == 0) & (problem.upper == 0)
-    terms = kept_entries(found.products, ~(zero[entry_rows(found.products)] | zero[found.products.indices]))
-    seeds = Matrix(terms.T)
-    is_leader, follows = np.bincount(found.products.indices, minlength=n) > 0, np.zeros(m, np.bool_)
-    leader, follows[np.concatenate([follower.rows for follower in levels.followers])] = np.flatnonzero(is_leader), True
-    reduced = _without_slacks(problem, follows, np.isin(np.arange(n), found.slack))
+    follows, is_slack, is_leader = np.zeros(m, np.bool_), np.zeros(n + 1, np.bool_), np.zeros(n, np.bool_)
+    follows[np.concatenate([follower.rows for follower in levels.followers])] = True
+    is_slack[found.slack], is_leader[found.products.indices] = True, True
+    rows, around, leading = without_slacks(problem, follows, is_slack[:n], is_leader)
 
-    # Nothing is reached through the leader, but a row that is reached brings its leader's columns.
-    A, in_follower = reduced.A, follows[entry_rows(reduced.A)]
-    around = Surroundings(kept_entries(A, in_follower & ~is_leader[A.indices]))
-    steps = 2 * (A.nnz + m + n) if radius is None else radius
-    near = around.near(seeds[leader], Matrix((leader.size, n)), steps, max_nonzeros)
-    columns = Matrix(near.columns + near.rows @ (kept_entries(A, in_follower & is_leader[A.indices]) != 0))
-    first, second = leader[entry_rows(columns)], columns.indices
-    swap = is_leader[second] & (second < first)
-    ends = np.where(swap, second, first), np.where(swap, first, second)
-    products = canonical(Matrix((np.ones(first.size, np.bool_), ends), shape=(n, n)))
+    leader, own, given = np.flatnonzero(is_leader), entry_rows(found.products), found.products.indices
+    terms = np.flatnonzero(~(zero[own] | zero[given]))
+    terms = terms[np.argsort(given[terms], kind="stable")]
+    starts = np.searchsorted(given[terms], np.append(leader, n))
+    seeds, none = (starts, own[terms]), (np.zeros_like(starts), own[:0])
+    near = around.from_columns(seeds, none, 2 * (problem.A.nnz + m + n) if radius is None else radius, max_nonzeros)
     sets = replace(no_disjunctions(problem), formulation="duality")
-    lifting = LeaderLifting(problem, sets, leader=leader, products=products, steps=radius)
+    lifting = LeaderLifting(problem, sets, leader=leader, products=_products(near.columns, is_leader), steps=radius)
 
-    reach = sparse.hstack([near.rows, columns], format="csr", dtype=np.int32)
-    blocks = _blocks(reduced, is_leader, follows, reach)
-    return Plan(lifting, _identities(lifting, levels, terms), blocks)
-
-
-def _without_slacks(problem: Problem, follows: Bools, is_slack: Bools) -> Problem:
-    """Return the problem with each slack that is in one of the followers' rows replaced by that row's new sides."""
-    A, rows = problem.A, entry_rows(problem.A)
-    chosen = follows[rows] & is_slack[A.indices]
-    chosen &= (np.bincount(A.indices[chosen], minlength=is_slack.size) == 1)[A.indices]
-    chosen &= (np.bincount(rows[chosen], minlength=follows.size) == 1)[rows]
-    rows, slacks, entries = rows[chosen], A.indices[chosen], A.data[chosen]
-    sides, a, b = problem.row_lower[rows], entries * problem.lower[slacks], entries * problem.upper[slacks]
-    lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
-    for new, term, way in ((lower, np.maximum(a, b), -1), (upper, np.minimum(a, b), 1)):
-        new[rows] = sides - term + way * 2 * NOISE * (np.abs(sides) + np.abs(term)) * (term != 0)
-    return problem.unchecked(A=kept_entries(A, ~chosen), row_lower=lower, row_upper=upper)
+    linear = np.flatnonzero(found.linear)
+    columns = np.concatenate([linear, lifting.places(given[terms], own[terms])], dtype=np.int32)
+    owners = found.owner[np.concatenate([linear, own[terms]])].astype(np.int32)
+    entries, count = np.concatenate([found.linear[linear], found.products.data[terms]]), len(levels.followers)
+    identities = Rows(Matrix((entries, (owners, columns)), shape=(count, lifting.width)), *np.zeros((2, count)))
+    return Plan(lifting, identities, paired(problem, rows, leader, leading, near))
 
 
-def _blocks(problem: Problem, is_leader: Bools, follows: Bools, reach: Matrix) -> list[Products]:
-    """Pair each of the leader's factors with those that all its columns reach. ``reach`` has rows, then columns."""
-    (m, n), A, fixed = problem.A.shape, problem.A, problem.lower == problem.upper
-    leads = ~follows & (np.diff(A.indptr) > 0) & (np.bincount(entry_rows(A), ~is_leader[A.indices], m) == 0)
-    used, leader = np.bincount(reach.indices, minlength=m + n) > 0, np.flatnonzero(is_leader)
-    rows, columns = used[:m], used[m:]
-
-    def after_rows(of_columns: Factors) -> Factors:
-        return replace(of_columns, sources=of_columns.sources + m)
-
-    def paired(name: str, left: Factors, right: Factors) -> Products:
-        if not len(left) or not len(right):
-            return Products(name, left, right, (np.empty(0, np.int32),) * 2)
-        uses = Matrix(left.matrix[:, 1 + leader] != 0).astype(np.int32)
-        shared = Matrix(uses @ reach)
-        shared = kept_entries(shared, shared.data == np.repeat(np.diff(uses.indptr), np.diff(shared.indptr)))
-        a, b = factors.near_factors(shared, right)
-        # The product of two signs is the column's own bound.
-        signs = [(np.diff(side.matrix.indptr) == 1) & ~side.equation for side in (left, right)]
-        kept = np.flatnonzero(~(signs[0][a] & signs[1][b]))
-        return Products(name, left, right, (a[kept], b[kept]))
-
-    bounds = factors.lower_bounds, factors.upper_bounds
-    left_zero = factors.stack(factors.equations(problem, leads), factors.values(problem, is_leader & fixed))
-    right_zero = factors.stack(factors.equations(problem, rows), after_rows(factors.values(problem, columns & fixed)))
-    left = factors.stack(*(side(problem, is_leader & ~fixed) for side in bounds), factors.inequalities(problem, leads))
-    right = factors.stack(
-        factors.inequalities(problem, rows), *(after_rows(side(problem, columns & ~fixed)) for side in bounds)
-    )
-    return [
-        paired("equations", factors.columns(problem, is_leader & ~fixed), right_zero),
-        paired("leader-equations", left_zero, after_rows(factors.columns(problem, columns))),
-        paired("products", left, right),
-    ]
-
-
-def _identities(lifting: LeaderLifting, levels: Levels, terms: Matrix) -> Rows:
-    """Return each identity as an equation. ``terms`` has its products, by the follower's column."""
-    found = levels.identities
-    linear, rows, count = np.flatnonzero(found.linear), entry_rows(terms), len(levels.followers)
-    places = lifting.places(terms.indices, rows)
-    entries = np.r_[found.linear[linear], terms.data], (found.owner[np.r_[linear, rows]], np.r_[linear, places])
-    return Rows(canonical(Matrix(entries, shape=(count, lifting.width))), np.zeros(count), np.zeros(count))
+def _products(reached: Matrix, is_leader: Bools) -> Matrix:
+    """Return the square pattern of the products, from the columns that each of the leader's reaches."""
+    n, indptr = is_leader.size, np.zeros(is_leader.size + 1, np.int32)
+    indptr[1:][is_leader] = np.diff(reached.indptr)
+    products = Matrix((reached.data, reached.indices, np.cumsum(indptr, out=indptr)), shape=(n, n))
+    if not (both := is_leader.take(reached.indices)).any():
+        return products
+    swapped = both & (products.indices < entry_rows(products))
+    return canonical(Matrix(kept_entries(products, ~swapped) + kept_entries(products, swapped).T))

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from lpccmat.compiler.lifting import Column, Lifting, Point
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.lp.rounding import UNDERFLOW, doubts
-from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, entry_rows, vector
+from lpccmat.lp.rounding import UNDERFLOW, doubt
+from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, entry_rows, frozen, vector
+from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
 
 
@@ -63,21 +64,10 @@ class LeaderLifting(Lifting):
 
     def box(self, lower: Floats, upper: Floats) -> Box:
         """A product lies between the products of its columns' bounds, rounded outward unless those are exact."""
-        (first, second), (least, most) = self.ends, np.outer([np.inf, -np.inf], np.ones(self.products.nnz))
-        sides = [(side, doubts(side) > 0) for side in (lower, upper)]
-        others = [(side.take(second), rounded.take(second)) for side, rounded in sides]
-        with np.errstate(invalid="ignore", over="ignore"):
-            for side, rounded in sides:
-                a, a_rounded = side.take(first), rounded.take(first)
-                for b, b_rounded in others:
-                    corner = np.where((a == 0) | (b == 0), 0.0, a * b)
-                    if (a_rounded.any() or b_rounded.any()) and corner.any():
-                        share = 6 * EPS * np.abs(corner) + UNDERFLOW
-                        margin = np.where((a_rounded | b_rounded) & (corner != 0) & (share < np.inf), share, 0.0)
-                        least, most = np.minimum(least, corner - margin), np.maximum(most, corner + margin)
-                    else:
-                        least, most = np.minimum(least, corner), np.maximum(most, corner)
-        return np.r_[lower, least], np.r_[upper, most]
+        box = np.empty(self.width), np.empty(self.width)
+        box[0][: lower.size], box[1][: upper.size] = lower, upper
+        _multiply_bounds(frozen(self.products.indptr), frozen(self.products.indices), box)
+        return box
 
     def point(self, x: Floats, one: float = 1.0) -> Point:
         (n, (rows, columns)), (first, second) = (self.problem.c.size, self.cells), self.ends
@@ -114,3 +104,18 @@ class LeaderLifting(Lifting):
     def names(self, mark: str = "") -> list[str]:
         own, ends = self.problem.column_names, zip(*(end.tolist() for end in self.ends), strict=True)
         return [*own, *(f"product({own[i]},{own[j]})" for i, j in ends)]
+
+
+@kernel
+def _multiply_bounds(indptr: Ints, others: Ints, box: Box) -> None:
+    (lower, upper), n = box, indptr.size - 1
+    for i in range(n):
+        for k in range(indptr[i], indptr[i + 1]):
+            least, most = np.inf, -np.inf
+            for a in (lower[i], upper[i]):
+                for b in (lower[others[k]], upper[others[k]]):
+                    corner, margin = 0.0 if a == 0 or b == 0 else a * b, 0.0
+                    if 0 < abs(corner) < np.inf and (doubt(a) > 0 or doubt(b) > 0):
+                        margin = 6 * EPS * abs(corner) + UNDERFLOW
+                    least, most = min(least, corner - margin), max(most, corner + margin)
+            lower[n + k], upper[n + k] = least, most

@@ -63,32 +63,47 @@ def _products(
 ) -> None:
     (l_ptr, l_index, l_value, l_equation), (r_ptr, r_index, r_value, r_equation) = left, right
     (indptr, indices, data, lower, upper), n = target, products[0].size - 1
+    # Rows come by left factor, so the products of one leader's column at a time are spread out for looking up.
+    table, loaded = np.full(1 + n, -1, np.int32), 0
+    u, one = np.uint64, np.uint64(1)  # unsigned indices spare the checks for negative ones
     for row in range(pairs[0].size):
-        a, b, start = pairs[0][row], pairs[1][row], int(indptr[row])
-        end, constant = start, 0.0
-        for i in range(l_ptr[a], l_ptr[a + 1]):
-            for k in range(r_ptr[b], r_ptr[b + 1]):
-                first, second, value = int(l_index[i]) - 1, int(r_index[k]) - 1, l_value[i] * r_value[k]
-                column = max(first, second) if min(first, second) < 0 else n + _place(products, first, second)
-                if column < 0:
+        a, b, start = u(pairs[0][row]), u(pairs[1][row]), u(indptr[row])
+        last = np.int64(l_index[u(l_ptr[a + one]) - one])
+        if loaded != last:
+            for place in range(products[0][max(loaded - 1, 0)], products[0][loaded]):
+                table[1 + products[1][place]] = -1
+            table[0], loaded = last - 1, last
+            for place in range(products[0][last - 1], products[0][last]):
+                table[1 + products[1][place]] = n + place
+
+        end, constant, top, repeats = start, 0.0, -1, False
+        for i in range(u(l_ptr[a]), u(l_ptr[a + one])):
+            first, weight = np.int64(l_index[i]), l_value[i]
+            for k in range(u(r_ptr[b]), u(r_ptr[b + one])):
+                second, value, at = np.int64(r_index[k]), weight * r_value[k], end
+                column = second - 1 if first == 0 else np.int64(table[u(second)]) if first == loaded else -1
+                if column < 0 and first == 0:
                     constant = value
                     continue
-                at, end = end, end + 1
-                while at > start and indices[at - 1] > column:  # they come nearly in order
-                    indices[at], data[at], at = indices[at - 1], data[at - 1], at - 1
-                indices[at], data[at] = column, value
+                if column < 0:
+                    column = n + _place(products, first - 1, second - 1) if second else first - 1
+                if column <= top:  # they come nearly in order
+                    while at > start and indices[at - one] > column:
+                        indices[at], data[at], at = indices[at - one], data[at - one], at - one
+                    repeats |= at > start and indices[at - one] == column
+                indices[at], data[at], end, top = column, value, end + one, max(top, column)
 
-        kept, error = start, 0.0
-        for at in range(start, end):
-            if kept == start or indices[kept - 1] != indices[at]:
-                indices[kept], data[kept], kept = indices[at], data[at], kept + 1
-            elif data[kept - 1] + data[at] == 0:
-                kept -= 1
+        kept, error = start if repeats else end, 0.0
+        for at in range(u(kept), u(end)):
+            if kept == start or indices[kept - one] != indices[at]:
+                indices[kept], data[kept], kept = indices[at], data[at], kept + one
+            elif data[kept - one] + data[at] == 0:
+                kept -= one
             else:
-                rounding = doubt(data[kept - 1]) + doubt(data[at])
+                rounding = doubt(data[kept - one]) + doubt(data[at])
                 if rounding > 0:
                     error += 2 * rounding * max(-box[0][indices[at]], box[1][indices[at]])
-                data[kept - 1] += data[at]
+                data[kept - one] += data[at]
         error += 4 * EPS * abs(constant) * (error > 0)
         indptr[row + 1], lower[row] = kept, 0.0 - constant - error
         upper[row] = 0.0 - constant + error if l_equation[a] or r_equation[b] else np.inf
