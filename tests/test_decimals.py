@@ -53,3 +53,9 @@ def test_the_doubt_of_a_number_covers_the_decimal_that_it_was_read_from():
     for decimal, number, allowed in zip(written, numbers.tolist(), doubts(numbers).tolist(), strict=True):
         assert abs(decimal - Fraction(number)) <= allowed == doubt(number)
     assert not doubts(np.array([3, -0.25, 1e9, np.inf])).any()
+
+
+@pytest.mark.parametrize("seed", [8604, 9400, 15185, 16045])
+def test_rounding_in_an_unproven_cut_or_ray_decides_nothing(seed):
+    counts, lines = ledgers.trial(seed)
+    assert (counts["problems"], counts["wrong"]) == (1, 0), lines

@@ -17,6 +17,7 @@ from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import NEGLIGIBLE, Separator, WithCuts, without_negligible
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.lp.tolerances import RESIDUE
 from lpccmat.presolve import presolved
 from lpccmat.presolve.lifted import Lifted, scaled_levels
 from lpccmat.presolve.propagation import implied_box
@@ -24,7 +25,7 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Status, Step
-from lpccmat.support.arrays import INFINITY, Bools
+from lpccmat.support.arrays import INFINITY, Bools, entry_rows, kept_entries
 from lpccmat.support.linear import Box, Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
@@ -138,6 +139,9 @@ def _chosen(lp: WithCuts, known: Box, max_cuts: int | None, max_density: float, 
             weight = solver.duals[problem.A.shape[0] :]
         # Rounding leaves tiny entries where a cut should have none. A bound on the variable lets them go.
         box = lp_box(boxed, np.unique(A.indices[np.abs(A.data) < NEGLIGIBLE]), clock, until=seconds)
+    # A cut that is not proven holds up to rounding, so an entry of that size must not limit an unbounded variable.
+    open_ended = np.isinf(box[1] - box[0])[A.indices]
+    A = kept_entries(A, lp.proven[entry_rows(A)] | ~open_ended | (np.abs(A.data) > RESIDUE))
     # Other solvers drop tiny entries without mending the right-hand side, so none are left to them.
     A, lower = without_negligible(A, lower, box, grow=True)
     useful = np.flatnonzero((weight > 0) & (np.diff(A.indptr) <= max_density * problem.c.size))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, doubts, plus, plus_product, rounded_down
-from lpccmat.lp.tolerances import NOISE, RESIDUE, ROW_CAP, ZERO
+from lpccmat.lp.tolerances import FAR, NOISE, RESIDUE, ROW_CAP, ZERO
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
@@ -79,7 +79,14 @@ def emptiness(rows: Sequence[Rows], ray: Floats, box: Box) -> DualBound:
         return DualBound(np.inf, np.inf)
     sides = np.concatenate([[], *(part.lower for part in rows)]), np.concatenate([[], *(part.upper for part in rows)])
     side = np.nan_to_num(np.where(ray > 0, *sides), posinf=0.0, neginf=0.0)
-    return DualBound(np.inf if found.value > RESIDUE * (np.abs(ray * side).sum() + np.abs(terms).sum()) else -np.inf)
+    if not found.value > (margin := RESIDUE * (np.abs(ray * side).sum() + np.abs(terms).sum())):
+        return DualBound()
+    # No solver's point says where to take the variables whose reduced costs were neglected, so they may be anywhere.
+    reach, start = np.maximum(-box[0], box[1]), 0
+    for part in rows:
+        y, start = ray[start : start + part.lower.size], start + part.lower.size
+        margin += RESIDUE * (np.abs(y) @ (abs(part.A) @ np.where(reach <= FAR, reach, 1.0)[: part.A.shape[1]]))
+    return DualBound(np.inf if found.value > margin else -np.inf)
 
 
 def satisfies(rows: Rows, x: Floats, tolerance: float) -> bool:
