@@ -58,7 +58,7 @@ def bilevel(kind: str, size: int, seed: int = 0) -> tuple[lm.Problem, range, ran
 def worst_demand(size: int, seed: int = 0) -> lm.Problem:
     """The demands, within a budget, that make it dearest to ship from so many depots to as many customers.
 
-    The columns are each demand's rise, the shipments, the prices of supply and demand, and a slack for all but the first.
+    The columns are each demand's rise, the shipments and the prices of supply and demand, and then the slacks.
     """
     rng, eye, one = np.random.default_rng(seed), sparse.eye_array(size), np.ones((1, size))
     cost, demand = rng.integers(1, 1000, size * size), rng.integers(10, 500, size)

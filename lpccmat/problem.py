@@ -281,7 +281,7 @@ class Problem(LinearProgram):
         write(self, path)
 
     def to_milp(self) -> dict[str, Any]:
-        """Return the arguments of ``scipy.optimize.milp``, which takes no conflicts. Read its answer with `evaluate`."""
+        """Return the arguments of ``scipy.optimize.milp``, if there is no conflict. Read its answer with `evaluate`."""
         if count := self.conflict_count:
             raise LpccError(f"milp would ignore the problem's {count:,} conflicts; to_mip turns them into binaries.")
         return super().to_milp() | {"integrality": self.integer}

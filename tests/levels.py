@@ -19,7 +19,7 @@ MISSES = ("entry", "slightly", "stray", "missing", "sign", "partners", "square")
 
 
 class Drawn(NamedTuple):
-    """A problem, the columns that its followers take as given, each one's variables, and how it was spoilt, if at all."""
+    """A problem, the columns that its followers take as given, each one's variables, and how it was spoilt."""
 
     problem: lm.Problem
     leader: set

@@ -18,7 +18,7 @@ X, Y, DUAL, REST, SLACK = (list(part) for part in np.split(np.arange(K + 2 * N +
 
 
 def priced(seed):
-    """The follower minimises (d + D x) y over G y + H x >= b, and the leader has a budget. Return it and its identity."""
+    """The follower minimises (d + D x) y over G y + H x >= b, and the leader has a budget. Its identity is second."""
     rng = np.random.default_rng(seed)
     G, b, d = (
         rng.integers(1, 6, (M, N)) * (np.eye(M, N) + np.eye(M, N, 1)),
@@ -79,7 +79,8 @@ def test_the_value_is_that_of_a_literal_transcription(seed):
     for radius in (0, 1, 2, None):
         expected, result = transcribed(problem, gap, radius), lm.bound(problem, "duality", radius=radius)
         assert value(lm.compile(problem, "duality", radius=radius)) == pytest.approx(expected)
-        assert result.certified and result.bound == pytest.approx(expected)
+        assert result.certified
+        assert result.bound == pytest.approx(expected)
         assert expected >= -enumerated(problem)[0] - 1e-7
 
 
@@ -94,11 +95,13 @@ def test_the_layout_names_every_row_and_column():
     layout, (m, n) = relaxation.layout, relaxation.A.shape
     assert (len(set(layout.row_names())), len(set(layout.column_names())), layout.radius) == (m, n, 1)
     column, row = layout.column("product", "x0", "x6"), layout.row("products", "up(x0)", "lo(x6)")
-    assert layout.column_names()[column] == "product(x0,x6)" and layout.column_meaning(column) == ("product", 0, 6)
+    assert layout.column_names()[column] == "product(x0,x6)"
+    assert layout.column_meaning(column) == ("product", 0, 6)
     assert dict(zip(relaxation.A[[row]].indices, relaxation.A[[row]].data, strict=True)) == {6: 3, column: -1}
     assert layout.row_names()[layout.row("duality", "", "F0")] == "duality(F0)"
     x = enumerated(problem)[1]
-    assert worst_violation(relaxation, layout.lift(x)) < 1e-7 and (layout.split(layout.lift(x)).z == x).all()
+    assert worst_violation(relaxation, layout.lift(x)) < 1e-7
+    assert (layout.split(layout.lift(x)).z == x).all()
 
 
 def test_a_relaxation_that_is_too_large_is_refused():
@@ -118,8 +121,10 @@ def test_files_hold_the_relaxation(tmp_path):
         relaxation.write(tmp_path / name)
         assert value(lm.read(tmp_path / name)) == pytest.approx(value(relaxation))
     copy, stored = lm.read(tmp_path / "a.npz"), lm.read(STORED / "relaxation-v4.npz")
-    assert (copy.A != relaxation.A).nnz == 0 and copy.layout.row_names() == relaxation.layout.row_names()
-    assert value(stored) == pytest.approx(value(relaxation)) and stored.layout.radius == 1
+    assert (copy.A != relaxation.A).nnz == 0
+    assert copy.layout.row_names() == relaxation.layout.row_names()
+    assert value(stored) == pytest.approx(value(relaxation))
+    assert stored.layout.radius == 1
     assert stored.layout.column_names() == copy.layout.column_names() == relaxation.layout.column_names()
 
 
@@ -128,9 +133,12 @@ def test_an_identity_that_is_not_exact_certifies_nothing_and_proves_no_big_m():
     A = problem.A.copy()
     A.data[0] *= 1 + 1e-12
     assert lm.find_levels(problem).followers[0].exact
-    assert not lm.find_levels(rounded := problem.replace(A=A)).followers[0].exact
+    rounded = problem.replace(A=A)
+    assert not lm.find_levels(rounded).followers[0].exact
     exact, near = lm.bound(problem, "duality"), lm.bound(rounded, "duality")
-    assert exact.certified and not near.certified and near.bound == pytest.approx(exact.bound)
+    assert exact.certified
+    assert not near.certified
+    assert near.bound == pytest.approx(exact.bound)
     with pytest.warns(lm.LpccWarning, match="only up to the rounding"):
         lm.reformulate(rounded)
 
@@ -138,10 +146,12 @@ def test_an_identity_that_is_not_exact_certifies_nothing_and_proves_no_big_m():
 def test_strong_strengthen_and_tighten_gain_from_the_identity():
     problem = worst_demand(5)
     optimum, plain, result = lm.solve(problem).objective, lm.bound(problem, "lp").bound, lm.bound(problem)
-    assert result.certified and optimum * (1 - 1e-9) <= result.bound <= 1.001 * optimum < plain / 1.5
+    assert result.certified
+    assert optimum * (1 - 1e-9) <= result.bound <= 1.001 * optimum < plain / 1.5
     assert lm.bound(problem, "cover").bound > 1.2 * optimum
     assert optimum * (1 - 1e-9) <= lm.bound(lm.strengthen(problem), "lp").bound <= 1.02 * optimum
-    assert np.isinf(problem.upper).any() and np.isfinite(lm.tighten(problem).upper).all()
+    assert np.isinf(problem.upper).any()
+    assert np.isfinite(lm.tighten(problem).upper).all()
 
 
 def test_a_separator_of_ones_own_is_used():
@@ -156,4 +166,5 @@ def test_a_separator_of_ones_own_is_used():
 @needs_structured
 def test_strong_closes_the_gap_of_a_robust_plan():
     result = lm.bound(lm.read(STRUCTURED / "robust-12x12.lp.gz"))
-    assert result.certified and 446_785 - 1e-3 <= result.bound <= 446_785 * 1.001
+    assert result.certified
+    assert 446_785 - 1e-3 <= result.bound <= 446_785 * 1.001

@@ -32,7 +32,8 @@ def test_the_follower_of_from_bilevel_is_found(kind):
     both, columns, rows, cost = bilevel(kind, 8)
     given = {j for j in both.A[list(rows)].indices.tolist() if j not in columns}
     drawn = Drawn(lm.Problem.from_bilevel(both, columns, rows, cost), given, [set(columns)])
-    assert is_found(drawn) and is_found(disguised(drawn, np.random.default_rng(0)))
+    assert is_found(drawn)
+    assert is_found(disguised(drawn, np.random.default_rng(0)))
 
 
 def test_the_follower_of_a_pyomo_model_is_found():
@@ -54,7 +55,8 @@ def test_a_conflict_of_the_leaders_belongs_to_no_follower():
     problem = worst_demand(3)
     problem = problem.replace(conflicts=[*problem.pairs.tolist(), (0, 1)])
     found = lm.find_levels(problem)
-    assert found.leader.tolist() == [0, 1, 2] and len(found.identities.pairs) == problem.conflict_count - 1
+    assert found.leader.tolist() == [0, 1, 2]
+    assert len(found.identities.pairs) == problem.conflict_count - 1
     assert found.followers[0].rows.tolist() == list(range(15))
     assert [0, 1] in lm.reformulate(problem).conflicts.tolist()
 
@@ -81,5 +83,12 @@ def test_real_models_give_their_authors_levels_in_disguise(name):
     drawn = disguised(Drawn(problem, leader, followers), np.random.default_rng(0), exactly=False)
     found = lm.find_levels(drawn.problem)
     owners = [[own & set(each.columns.tolist()) for own in drawn.followers] for each in found.followers]
-    assert set(found.leader.tolist()) <= drawn.leader and all(sum(map(bool, row)) == 1 for row in owners)
+    assert set(found.leader.tolist()) <= drawn.leader
+    assert all(sum(map(bool, row)) == 1 for row in owners)
     assert [set().union(*parts) for parts in zip(*owners, strict=True)] == drawn.followers
+
+
+@pytest.mark.parametrize("seed", [901, 990])
+def test_a_range_of_rounding_error_does_not_mislead_the_solver_of_the_mip(seed):
+    counts, lines = levels.trial(seed)
+    assert (counts["MIPs"], lines) == (1, [])

@@ -21,10 +21,13 @@ def test_the_users_columns_and_rows_come_first():
     problem = worst_demand(4)
     (m, n), optimum = problem.A.shape, lm.solve(problem).objective
     for model in (lm.reformulate(problem), lm.to_mip(problem)):
-        assert model.column_names[:n] == problem.column_names and model.row_names[:m] == problem.row_names
-        assert (model.A[:m, :n] != problem.A).nnz == 0 and not model.c[n:].any()
+        assert model.column_names[:n] == problem.column_names
+        assert model.row_names[:m] == problem.row_names
+        assert (model.A[:m, :n] != problem.A).nnz == 0
+        assert not model.c[n:].any()
         assert lm.solve(model).objective == pytest.approx(optimum)
-    assert model.conflict_count == 0 and in_milp(model) == pytest.approx(optimum)
+    assert model.conflict_count == 0
+    assert in_milp(model) == pytest.approx(optimum)
 
 
 def test_with_a_binary_leader_the_identity_replaces_the_pairs():
@@ -76,10 +79,12 @@ def test_the_commands(tmp_path, capsys):
         assert main([command, given, "-o", written, "--time-limit", "60"]) == 0
         assert lm.solve(lm.read(written)).objective == pytest.approx(lm.solve(problem).objective)
     assert main(["compile", given, "-o", written, "--formulation", "duality", "--radius", "0"]) == 0
-    assert main(["info", given]) == 0 and "1 follower of 30 columns, in 15 conflicts" in capsys.readouterr().out
+    assert main(["info", given]) == 0
+    assert "1 follower of 30 columns, in 15 conflicts" in capsys.readouterr().out
     assert main(["info", given, "--radius", "0", "--json"]) == 0
     facts, A = json.loads(capsys.readouterr().out), lm.read(written).A
-    assert facts["levels"]["leader"] == [0, 1, 2] and [*facts["duality"].values()] == [*A.shape[::-1], A.nnz]
+    assert facts["levels"]["leader"] == [0, 1, 2]
+    assert [*facts["duality"].values()] == [*A.shape[::-1], A.nnz]
     assert main(["bound", given, "--method", "duality", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["bound"] == pytest.approx(lm.bound(problem, "duality").bound)
 

@@ -22,11 +22,16 @@ from lpccmat.reformulating.binaries import live_members, with_switches
 from lpccmat.reformulating.binary_leader import without_pairs
 from lpccmat.reformulating.cutoff import within_a_cutoff
 from lpccmat.results import Interrupted
-from lpccmat.support.arrays import Ints
+from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.linear import Box
 from lpccmat.support.threads import Clock, OutOfTime
 
 PRODUCTS_SHARE, BOUNDS_SHARE = 0.5, 0.8
 """Shares of a time limit, counted from its start: for finding the products, and for the bounds that always hold."""
+
+ROOMY = 0.01
+"""No proved bound or range is handed on between zero and this many scaled units. Near a solver's tolerances, such a
+number makes it cut off true points."""
 
 NAMED = 5
 """An error names this many members."""
@@ -158,10 +163,9 @@ class _Reformulation:
         return loose
 
     def result(self) -> Problem:
-        """Return it all in the user's units. A huge bound would do a solver more harm than good, and is left out."""
-        own, scaled, whole = self.scaling.problem, self.scaled, self.problem.integer
-        lower = np.where(np.abs(scaled.lower) <= FAR, scaled.lower, own.lower)
-        upper = np.where(np.abs(scaled.upper) <= FAR, scaled.upper, own.upper)
+        """Return it all in the user's units."""
+        own, whole = self.scaling.problem, self.problem.integer
+        lower, upper = _fit_for_a_solver(self.scaled, own)
         least, most = (
             np.maximum(np.ceil(lower - NARROWEST), own.lower),
             np.minimum(np.floor(upper + NARROWEST), own.upper),
@@ -177,6 +181,18 @@ class _Reformulation:
         builder.lower[products], builder.upper[products] = lp.lower[n:], lp.upper[n:]
         builder.add_rows(lp.layout.row_names()[m:], lp.A[m:], lp.row_lower[m:], lp.row_upper[m:])
         return without_pairs(builder.problem(), lifted, for_mip=self.for_mip).unchecked(follower=self.problem.follower)
+
+
+def _fit_for_a_solver(proved: Problem, stated: Problem) -> Box:
+    """Return the proved bounds without those that are huge, and with tiny ones and tiny ranges widened."""
+    pad = np.where((proved.lower < proved.upper) & (proved.upper - proved.lower < ROOMY), ROOMY, 0.0)
+
+    def loosened(upper: Floats, most: Floats) -> Floats:
+        wider = upper + pad * (upper != 0)
+        wider = np.where(np.abs(wider) < ROOMY, ROOMY * (upper > 0), wider)
+        return np.where(np.abs(upper) <= FAR, np.minimum(wider, most), most)
+
+    return -loosened(-proved.lower, -stated.lower), loosened(proved.upper, stated.upper)
 
 
 def _listed(problem: Problem, members: Ints) -> str:
