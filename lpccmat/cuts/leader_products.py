@@ -26,7 +26,8 @@ class LeaderProducts:
         self._lower, last = np.r_[rows.lower[below], -rows.upper[above]], self._A.indptr[1:] - 1
         self._norms = np.sqrt(reduce_rows(np.add, self._A.data**2, self._A.indptr, 1.0))
         # A leader's row ties several of its columns together, which no bound's product does.
-        of_rows = np.concatenate([np.diff(block.left.matrix.indptr)[block.indices()[0]] > 2 for block in plan.blocks])
+        lengths = (np.diff(block.left.matrix.indptr)[block.indices()[0]] for block in plan.blocks)
+        of_rows = np.concatenate([[], *lengths]) > 2
         kind = (self._A.data[last] > 0) + 2 * of_rows[np.r_[below, above]]
         self._groups = 4 * self._A.indices[last].astype(np.int64) + kind
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from lpccmat.compiler.disjunctions import no_disjunctions
 from lpccmat.compiler.duality.columns import LeaderLifting
-from lpccmat.compiler.duality.kronecker import assemble
+from lpccmat.compiler.duality.kronecker import assemble, identity_rows
 from lpccmat.compiler.duality.pairing import paired
 from lpccmat.compiler.duality.slacks import without_slacks
 from lpccmat.compiler.factors import Labels
@@ -20,40 +20,43 @@ from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.layout import Layout, Numbered
 from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.relaxation import Relaxation
-from lpccmat.compiler.size import Size, check_size, size_of
+from lpccmat.compiler.size import Size, check_size
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Matrix, canonical, entry_rows, kept_entries
+from lpccmat.support.arrays import Bools, Ints, Matrix, canonical, entry_rows, kept_entries
 from lpccmat.support.linear import Rows
 from lpccmat.support.options import MAX_NONZEROS
 
 
 class Plan(NamedTuple):
-    """The formulation before its products are multiplied out."""
+    """The formulation before its products are multiplied out, which gives at most so many ``entries``."""
 
     lifting: LeaderLifting
     identities: Rows
     blocks: list[Products]
+    entries: int
 
     @property
     def size(self) -> Size:
-        A, (columns, rows, nonzeros) = self.lifting.problem.A, size_of(self.lifting, self.blocks)
-        return Size(columns, rows + A.shape[0] + self.identities.lower.size, nonzeros + A.nnz + self.identities.A.nnz)
+        A, own = self.lifting.problem.A, self.identities.A
+        return Size(
+            self.lifting.width, A.shape[0] + own.shape[0] + sum(map(len, self.blocks)), A.nnz + own.nnz + self.entries
+        )
 
     def over(self, products: Matrix) -> "Plan":
         """Return the same rows over more product columns."""
         lifting = replace(self.lifting, products=products)
-        return Plan(lifting, lifting.moved(self.lifting, self.identities), self.blocks)
+        return self._replace(lifting=lifting, identities=lifting.moved(self.lifting, self.identities))
 
     def products(self) -> Rows:
         """Return the product rows alone."""
-        return assemble(self.lifting, [], self.blocks, size_of(self.lifting, self.blocks).nonzeros)
+        return assemble(self.lifting, [], self.blocks, self.entries)
 
     def relaxation(self, max_nonzeros: float = MAX_NONZEROS) -> Relaxation:
         """Return the problem's rows, the identities and the products."""
         lifting, problem, count = self.lifting, self.lifting.problem, self.identities.lower.size
-        check_size(size := self.size, max_nonzeros)
+        check_size(self.size, max_nonzeros)
         head = [Rows(problem.A, problem.row_lower, problem.row_upper), self.identities]
-        rows = assemble(lifting, head, self.blocks, size.nonzeros - problem.A.nnz - self.identities.A.nnz)
+        rows = assemble(lifting, head, self.blocks, self.entries)
         own = Numbered("rows", problem.A.shape[0], problem.row_names)
         identities = Numbered("duality", count, Labels(count, _follower_names, count))
         blocks: list[Products | Numbered] = [own, identities, *self.blocks]
@@ -74,28 +77,27 @@ def plan(problem: Problem, levels: Levels, radius: int | None, max_nonzeros: flo
     is_slack[found.slack], is_leader[found.products.indices] = True, True
     rows, around, leading = without_slacks(problem, follows, is_slack[:n], is_leader)
 
-    leader, own, given = np.flatnonzero(is_leader), entry_rows(found.products), found.products.indices
+    leader, P = np.flatnonzero(is_leader), found.products
+    own, given = np.searchsorted(P.indptr, np.arange(P.nnz, dtype=np.int32), "right") - 1, P.indices
     terms = np.flatnonzero(~(zero[own] | zero[given]))
     terms = terms[np.argsort(given[terms], kind="stable")]
-    starts = np.searchsorted(given[terms], np.append(leader, n))
-    seeds, none = (starts, own[terms]), (np.zeros_like(starts), own[:0])
-    near = around.from_columns(seeds, none, 2 * (problem.A.nnz + m + n) if radius is None else radius, max_nonzeros)
+    own, given = own[terms], given[terms]
+    starts, steps = np.searchsorted(given, np.append(leader, n)), 2 * (problem.A.nnz + m + n)
+    none = np.zeros_like(starts), own[:0]
+    near = around.from_columns((starts, own), none, steps if radius is None else radius, max_nonzeros)
     sets = replace(no_disjunctions(problem), formulation="duality")
-    lifting = LeaderLifting(problem, sets, leader=leader, products=_products(near.columns, is_leader), steps=radius)
-
-    linear = np.flatnonzero(found.linear)
-    columns = np.concatenate([linear, lifting.places(given[terms], own[terms])], dtype=np.int32)
-    owners = found.owner[np.concatenate([linear, own[terms]])].astype(np.int32)
-    entries, count = np.concatenate([found.linear[linear], found.products.data[terms]]), len(levels.followers)
-    identities = Rows(Matrix((entries, (owners, columns)), shape=(count, lifting.width)), *np.zeros((2, count)))
-    return Plan(lifting, identities, paired(problem, rows, leader, leading, near))
+    lifting = LeaderLifting(
+        problem, sets, leader=leader, products=_products(near.columns, leader, is_leader), steps=radius
+    )
+    identities = identity_rows(lifting, found, (given, own, P.data[terms]))
+    return Plan(lifting, identities, *paired(problem, rows, leader, leading, near))
 
 
-def _products(reached: Matrix, is_leader: Bools) -> Matrix:
+def _products(reached: Matrix, leader: Ints, is_leader: Bools) -> Matrix:
     """Return the square pattern of the products, from the columns that each of the leader's reaches."""
-    n, indptr = is_leader.size, np.zeros(is_leader.size + 1, np.int32)
-    indptr[1:][is_leader] = np.diff(reached.indptr)
-    products = Matrix((reached.data, reached.indices, np.cumsum(indptr, out=indptr)), shape=(n, n))
+    n = is_leader.size
+    indptr = np.repeat(reached.indptr, np.diff(leader, prepend=-1, append=n))
+    products = Matrix((reached.data, reached.indices, indptr), shape=(n, n))
     if not (both := is_leader.take(reached.indices)).any():
         return products
     swapped = both & (products.indices < entry_rows(products))

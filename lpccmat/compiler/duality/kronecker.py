@@ -11,7 +11,9 @@ from typing import TypeAlias
 import numpy as np
 
 from lpccmat.compiler.duality.columns import LeaderLifting
+from lpccmat.compiler.factors import Csr
 from lpccmat.compiler.kronecker import Products, Side
+from lpccmat.compiler.levels.identities import Identities
 from lpccmat.lp.rounding import doubt
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel
@@ -42,6 +44,39 @@ def assemble(lifting: LeaderLifting, head: Sequence[Rows], blocks: Sequence[Prod
     A = Matrix((data[: indptr[-1]], indices[: indptr[-1]], indptr), shape=(count, lifting.width))
     A.has_canonical_format = True
     return Rows(A, lower, upper)
+
+
+def identity_rows(lifting: LeaderLifting, found: Identities, terms: tuple[Ints, Ints, Floats]) -> Rows:
+    """Return each identity as an equation. A term is a leader's column, a follower's, and their weight."""
+    count, room = found.exact.size, np.count_nonzero(found.linear != 0) + terms[2].size
+    indptr, indices, data = np.zeros(count + 2, np.int32), np.empty(room, np.int32), np.empty(room)
+    products = frozen(lifting.products.indptr), frozen(lifting.products.indices)
+    _by_follower(products, frozen(found.owner), frozen(found.linear), terms, (indptr, indices, data))
+    A = Matrix((data, indices, indptr[:-1]), shape=(count, lifting.width))
+    return Rows(A, np.zeros(count), np.zeros(count))
+
+
+@kernel
+def _by_follower(
+    products: tuple[Ints, Ints], owner: Ints, linear: Floats, terms: tuple[Ints, Ints, Floats], result: Csr
+) -> None:
+    """A counting sort. The terms come in the order of their products' columns."""
+    (given, own, weights), (indptr, indices, data), n = terms, result, linear.size
+    for j in range(n):
+        if linear[j] != 0:
+            indptr[owner[j] + 2] += 1
+    for k in range(own.size):
+        indptr[owner[own[k]] + 2] += 1
+    for follower in range(2, indptr.size):
+        indptr[follower] += indptr[follower - 1]
+    for j in range(n):
+        if linear[j] != 0:
+            at = indptr[owner[j] + 1]
+            indices[at], data[at], indptr[owner[j] + 1] = j, linear[j], at + 1
+    for k in range(own.size):
+        at = indptr[owner[own[k]] + 1]
+        indices[at], data[at] = n + _place(products, np.int64(given[k]), np.int64(own[k])), weights[k]
+        indptr[owner[own[k]] + 1] = at + 1
 
 
 @kernel
