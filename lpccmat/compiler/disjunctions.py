@@ -9,7 +9,7 @@ import numpy as np
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Ints, Matrix, canonical, pattern, row_entries
+from lpccmat.support.arrays import Ints, Matrix, as_matrix, canonical, pattern, row_entries
 from lpccmat.support.conflicts import Variables
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram
@@ -48,7 +48,7 @@ class Disjunctions:
 
 def no_disjunctions(problem: Problem) -> Disjunctions:
     """Return the empty family, whose relaxation is the plain LP."""
-    empty = pattern([0], np.empty(0, np.int32), problem.c.size)
+    empty = as_matrix(np.empty(0), np.empty(0, np.int32), np.zeros(1, np.int32), (0, problem.c.size))
     return Disjunctions(empty, empty, "lp")
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpccmat.errors import LpccError, TooLargeError
-from lpccmat.support.arrays import Ints, Matrix, frozen
+from lpccmat.support.arrays import Ints, Matrix, as_matrix, frozen
 from lpccmat.support.kernels import kernel
 
 STRIDE = 16
@@ -75,7 +75,7 @@ def _for_kernel(pattern: Pattern) -> Pattern:
 
 def _matrix(found: Pattern, width: int) -> Matrix:
     indptr, indices = found[0], found[1][: found[0][-1]]
-    result = Matrix((np.ones(indices.size, np.bool_), indices, indptr), shape=(indptr.size - 1, width))
+    result = as_matrix(np.ones(indices.size, np.bool_), indices, indptr, (indptr.size - 1, width))
     result.sort_indices()
     return result
 

@@ -95,6 +95,17 @@ def canonical(A: Matrix) -> Matrix:
     return A
 
 
+_BLANK = dict(vars(Matrix((0, 0))))
+
+
+def as_matrix(data: NDArray[Any], indices: Ints, indptr: Ints, shape: tuple[int, int]) -> Matrix:
+    """Return a kernel's CSR arrays as a matrix, without SciPy's checks, which take about as long as a small kernel."""
+    A = Matrix.__new__(Matrix)
+    vars(A).update(_BLANK, data=data, indices=indices, indptr=indptr, _shape=(int(shape[0]), int(shape[1])))
+    fits = vars(A).keys() == _BLANK.keys() and indices.dtype == indptr.dtype == np.int32
+    return A if fits else Matrix((data, indices, indptr), shape=shape)
+
+
 def entry_rows(A: Matrix) -> Ints:
     """Return the row of each stored entry."""
     return np.repeat(np.arange(A.shape[0], dtype=np.int32), np.diff(A.indptr))

@@ -22,7 +22,7 @@ from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.compiler.size import Size, check_size
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Ints, Matrix, canonical, entry_rows, kept_entries
+from lpccmat.support.arrays import Bools, Ints, Matrix, as_matrix, canonical, entry_rows, kept_entries
 from lpccmat.support.linear import Rows
 from lpccmat.support.options import MAX_NONZEROS
 
@@ -97,7 +97,7 @@ def _products(reached: Matrix, leader: Ints, is_leader: Bools) -> Matrix:
     """Return the square pattern of the products, from the columns that each of the leader's reaches."""
     n = is_leader.size
     indptr = np.repeat(reached.indptr, np.diff(leader, prepend=-1, append=n))
-    products = Matrix((reached.data, reached.indices, indptr), shape=(n, n))
+    products = as_matrix(reached.data, reached.indices, indptr, (n, n))
     if not (both := is_leader.take(reached.indices)).any():
         return products
     swapped = both & (products.indices < entry_rows(products))

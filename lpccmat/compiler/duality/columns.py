@@ -111,9 +111,9 @@ def _multiply_bounds(indptr: Ints, others: Ints, box: Box) -> None:
     (lower, upper), n = box, indptr.size - 1
     for i in range(n):
         for k in range(indptr[i], indptr[i + 1]):
-            least, most = np.inf, -np.inf
+            least, most, j = np.inf, -np.inf, np.uint64(others[k])
             for a in (lower[i], upper[i]):
-                for b in (lower[others[k]], upper[others[k]]):
+                for b in (lower[j], upper[j]):
                     corner, margin = 0.0 if a == 0 or b == 0 else a * b, 0.0
                     if 0 < abs(corner) < np.inf and (doubt(a) > 0 or doubt(b) > 0):
                         margin = 6 * EPS * abs(corner) + UNDERFLOW

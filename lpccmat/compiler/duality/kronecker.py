@@ -15,7 +15,7 @@ from lpccmat.compiler.factors import Csr
 from lpccmat.compiler.kronecker import Products, Side
 from lpccmat.compiler.levels.identities import Identities
 from lpccmat.lp.rounding import doubt
-from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
+from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, as_matrix, frozen
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
 
@@ -52,7 +52,7 @@ def identity_rows(lifting: LeaderLifting, found: Identities, terms: tuple[Ints, 
     indptr, indices, data = np.zeros(count + 2, np.int32), np.empty(room, np.int32), np.empty(room)
     products = frozen(lifting.products.indptr), frozen(lifting.products.indices)
     _by_follower(products, frozen(found.owner), frozen(found.linear), terms, (indptr, indices, data))
-    A = Matrix((data, indices, indptr[:-1]), shape=(count, lifting.width))
+    A = as_matrix(data, indices, indptr[:-1], (count, lifting.width))
     return Rows(A, np.zeros(count), np.zeros(count))
 
 

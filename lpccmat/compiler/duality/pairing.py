@@ -12,7 +12,7 @@ from lpccmat.compiler.factors import Csr, Factors, Labels
 from lpccmat.compiler.kronecker import Products
 from lpccmat.compiler.neighbourhoods import Neighbourhoods, Pattern
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, frozen
+from lpccmat.support.arrays import Bools, Floats, Ints, as_matrix, frozen
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
 
@@ -60,7 +60,7 @@ def _factors(problem: Problem, rows: Rows, sources: Ints, *, itself: bool) -> tu
     A, box = (rows.A.indptr, rows.A.indices, rows.A.data), (frozen(problem.lower), frozen(problem.upper))
     indptr, indices, data, sources, kinds, upper = _list(A, (rows.lower, rows.upper), box, sources, itself)
     labels = Labels(kinds.size, _labels, problem.row_names, problem.column_names, sources, kinds, upper)
-    matrix = Matrix((data, indices, indptr), shape=(kinds.size, 1 + problem.c.size))
+    matrix = as_matrix(data, indices, indptr, (kinds.size, 1 + problem.c.size))
     return Factors(matrix, kinds == EQUATION, labels, sources), kinds
 
 
@@ -77,7 +77,13 @@ def _labels(rows: Sequence[str], columns: Sequence[str], sources: Ints, kinds: I
 def _list(A: Csr, sides: Box, box: Box, chosen: Ints, itself: bool) -> Listed:
     """Return the slack of each finite side of the chosen sources, and with ``itself`` each of those columns too."""
     (row_ptr, row_columns, row_values), m, most = A, sides[0].size, 3 * chosen.size
-    room = 2 * row_values.size + 5 * chosen.size
+    room = 0
+    for source in chosen:
+        if source < m:
+            length = 1 + int(row_ptr[source + 1] - row_ptr[source])
+            room += length if sides[0][source] == -np.inf or sides[1][source] == np.inf else 2 * length
+        else:
+            room += 5
     indptr, indices, data = np.empty(most + 1, np.int32), np.empty(room, np.int32), np.empty(room)
     sources, kinds, upper = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most, np.bool_)
     u, one = np.uint64, np.uint64(1)  # unsigned indices spare the checks for negative ones

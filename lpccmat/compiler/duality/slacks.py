@@ -6,7 +6,7 @@ from lpccmat.compiler.factors import Csr
 from lpccmat.compiler.neighbourhoods import Pattern, Surroundings
 from lpccmat.lp.tolerances import NOISE
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Ints, Matrix, frozen
+from lpccmat.support.arrays import Bools, Ints, as_matrix, frozen
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
 
@@ -22,7 +22,7 @@ def without_slacks(
     A, sides = problem.A, (problem.row_lower.copy(), problem.row_upper.copy())
     given, box = (frozen(A.indptr), frozen(A.indices), frozen(A.data)), (frozen(problem.lower), frozen(problem.upper))
     (indptr, indices, data), by_column, leading = _reduce(given, sides, box, follows, is_slack, is_leader)
-    reduced = Matrix((data, indices, indptr), shape=A.shape)
+    reduced = as_matrix(data, indices, indptr, A.shape)
     return Rows(reduced, *sides), Surroundings(reduced, by_column), np.flatnonzero(leading)
 
 
