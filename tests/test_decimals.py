@@ -56,6 +56,6 @@ def test_the_doubt_of_a_number_covers_the_decimal_that_it_was_read_from():
 
 
 @pytest.mark.parametrize("seed", [8604, 9400, 15185, 16045])
-def test_rounding_in_an_unproven_cut_or_ray_decides_nothing(seed):
+def test_rounding_in_a_cut_a_ray_or_a_dual_decides_nothing(seed):
     counts, lines = ledgers.trial(seed)
     assert (counts["problems"], counts["wrong"]) == (1, 0), lines
