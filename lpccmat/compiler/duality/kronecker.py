@@ -80,7 +80,7 @@ def _by_follower(
 
 
 @kernel
-def _place(products: tuple[Ints, Ints], i: int, j: int) -> int:
+def _place(products: tuple[Ints, Ints], i: np.int64, j: np.int64) -> int:
     """Return the number of the product of two columns, by bisection. It is listed under one of them."""
     indptr, others = products
     if j < i and indptr[j] < indptr[j + 1]:
@@ -99,19 +99,19 @@ def _products(
     (l_ptr, l_index, l_value, l_equation), (r_ptr, r_index, r_value, r_equation) = left, right
     (indptr, indices, data, lower, upper), n = target, products[0].size - 1
     # Rows come by left factor, so the products of one leader's column at a time are spread out for looking up.
-    table, loaded = np.full(1 + n, -1, np.int32), 0
+    table, loaded = np.full(1 + n, -1, np.int32), np.int64(0)
     u, one = np.uint64, np.uint64(1)  # unsigned indices spare the checks for negative ones
     for row in range(pairs[0].size):
         a, b, start = u(pairs[0][row]), u(pairs[1][row]), u(indptr[row])
         last = np.int64(l_index[u(l_ptr[a + one]) - one])
         if loaded != last:
-            for place in range(products[0][max(loaded - 1, 0)], products[0][loaded]):
+            for place in range(products[0][loaded - (loaded > 0)], products[0][loaded]):
                 table[1 + products[1][place]] = -1
             table[0], loaded = last - 1, last
             for place in range(products[0][last - 1], products[0][last]):
                 table[1 + products[1][place]] = n + place
 
-        end, constant, top, repeats = start, 0.0, -1, False
+        end, constant, top, repeats = start, 0.0, np.int64(-1), False
         for i in range(u(l_ptr[a]), u(l_ptr[a + one])):
             first, weight = np.int64(l_index[i]), l_value[i]
             for k in range(u(r_ptr[b]), u(r_ptr[b + one])):
@@ -125,11 +125,12 @@ def _products(
                 if column <= top:  # they come nearly in order
                     while at > start and indices[at - one] > column:
                         indices[at], data[at], at = indices[at - one], data[at - one], at - one
-                    repeats |= at > start and indices[at - one] == column
-                indices[at], data[at], end, top = column, value, end + one, max(top, column)
+                    repeats = repeats or bool(at > start and indices[at - one] == column)
+                indices[at], data[at], end, top = column, value, end + one, np.int64(max(top, column))
 
         kept, error = start if repeats else end, 0.0
-        for at in range(u(kept), u(end)):
+        for k in range(u(kept), u(end)):
+            at = u(k)
             if kept == start or indices[kept - one] != indices[at]:
                 indices[kept], data[kept], kept = indices[at], data[at], kept + one
             elif data[kept - one] + data[at] == 0:
