@@ -81,7 +81,7 @@ class CheckedLp:
         """
         if (self._box[0] > self._box[1]).any():
             return Answer(Outcome.INFEASIBLE, DualBound(np.inf, np.inf))
-        best = Answer(Outcome.FAILED)
+        best, solved = Answer(Outcome.FAILED), None
         for claim in self._claims(cutoff):
             if claim.outcome is Outcome.INFEASIBLE:
                 answer = self._check_ray(claim.duals)
@@ -95,7 +95,17 @@ class CheckedLp:
                 best = answer
             if claim.outcome is Outcome.STOPPED:
                 return best._replace(outcome=Outcome.STOPPED)
-        return best
+            if not point and solved is None and claim.outcome is Outcome.OPTIMAL:
+                solved = answer.x if self._only_decimals_are_left(claim.duals, answer.x, accuracy) else None
+        return best if solved is None else best._replace(outcome=Outcome.OPTIMAL, x=solved)
+
+    def _only_decimals_are_left(self, duals: Floats, x: Floats | None, accuracy: float) -> bool:
+        """Say whether the bound would meet x but for the rounding of the model's numbers, which no solver can mend."""
+        if x is None:
+            return False
+        cost, offset, rows = self.objective.cost, self.objective.offset, [self._own, *self._cuts]
+        value, found = dot(cost.copy(), x, offset), dual_bound(cost, offset, rows, duals, self._box, x, spared=np.inf)
+        return abs(found.value - value) <= self.objective.gap(accuracy, value, x)
 
     def prove(self, x: Floats) -> DualBound:
         """Return a proven bound, if any, from the duals of costs that are nudged away from the far bounds.
