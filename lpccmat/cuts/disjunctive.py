@@ -6,6 +6,7 @@ for each side. The two merge into a cut that holds on both, with a right-hand si
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.lifting import Point
 from lpccmat.cuts.membership import Membership
 from lpccmat.cuts.pool import Cuts
-from lpccmat.cuts.spaces import Space, Spaces
+from lpccmat.cuts.spaces import Regions, Space, Spaces
 from lpccmat.lp.rounding import UNDERFLOW, least_sums, least_terms
 from lpccmat.lp.tolerances import FAR, RESIDUE
 from lpccmat.presolve.free import UP, free_weights
@@ -40,8 +41,8 @@ CHUNK = 16
 LOCAL_COLUMNS = 2000
 """With a radius, it takes as many as have this many columns between them, and solves them as one LP."""
 
-ROUND_SHARE = 0.2
-"""In ``strong``, a round takes at most this share of a time limit, and then makes do with the cuts it has."""
+ROUND_SHARE, LAST_SHARE = 0.2, 0.7
+"""In ``strong``, a round makes do with the cuts it has after these shares of a time limit, or of what is left of it."""
 
 Found = tuple[Matrix, Floats, Bools, Bools]
 """Cuts ``α z >= β``, which are proven, and which of the points were not clearly inside."""
@@ -50,7 +51,8 @@ Found = tuple[Matrix, Floats, Bools, Bools]
 class DisjunctiveCuts:
     """Separates a point, or a direction, from the hull of each disjunction, and of the splits of ``sets``.
 
-    With a ``radius``, a hull is taken over the rows near its disjunction alone. ``deep`` is for ``strong``.
+    With a ``radius``, a hull is taken over the rows near its disjunction alone; or else over one of the ``regions``, if
+    there are any. ``deep`` is for ``strong``.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class DisjunctiveCuts:
             deep,
         )
         self.radius, self.spaces, self._proven = radius, Spaces(problem), True
+        self.regions: Regions | None = None
         self._box, self._rng = implied_box(problem), np.random.default_rng(0)
         self._free = free_weights(problem, self._box)
         uses = np.bincount(np.r_[problem.pairs.ravel(), problem.sets.members], minlength=problem.c.size)
@@ -109,9 +112,11 @@ class DisjunctiveCuts:
         if self.unfinished:  # so that the same few are not tried again and again
             order = self._rng.permutation(left.shape[0])
             left, right = left[order], right[order]
-        clock = self._clock.share(ROUND_SHARE * self._clock.limit) if self._deep else self._clock
+        clock = self._clock
+        if self._deep:
+            clock = clock.share(min(ROUND_SHARE * clock.limit, LAST_SHARE * clock.remaining))
         if self.radius is None:
-            parts = self._whole(left, right, np.r_[one, z], clock)
+            parts = self._shared(left, right, np.r_[one, z], clock)
         else:
             parts = self._local(left, right, np.r_[one, z], self.radius, clock)
         if not parts:
@@ -134,16 +139,35 @@ class DisjunctiveCuts:
         self.unfinished = not clock.remaining
         return [found for _, found in sorted(done.copy().items(), key=lambda item: item[0])]
 
-    def _whole(self, left: Matrix, right: Matrix, point: Floats, clock: Clock) -> list[Found]:
-        """All disjunctions share one LP, and differ in its costs."""
-        space = self.spaces.whole
-        membership = Membership(space, point, clock, dense=self._deep)
+    def _shared(self, left: Matrix, right: Matrix, point: Floats, clock: Clock) -> list[Found]:
+        """The disjunctions of a region, or of the whole model, share one LP, and differ in its costs."""
+        regions, count = self.regions, left.shape[0]
+        region = np.zeros(count, np.int64) if regions is None else regions.owner[left.indices[left.indptr[:-1]]]
+        size, free = min(CHUNK, (count + 1) // 2), self._free if regions is None else None
+        groups = [np.flatnonzero(region == k) for k in dict.fromkeys(region[region >= 0].tolist())]
+        chunks = [
+            group[start : start + size] for start in range(0, count, size) for group in groups if start < group.size
+        ]
 
-        def work(start: int, stop: int) -> Found:
-            sides = [np.pad(side[start:stop].toarray() > 0, ((0, 0), (1, 0))) for side in (left, right)]
-            return self._separate(space, membership, sides[0], sides[1], point, self._box, self._free)
+        @cache
+        def lp_of(k: int) -> tuple[Space, Membership]:
+            space = (
+                self.spaces.whole if regions is None else self.spaces.stacked(regions.rows[[k]], regions.columns[[k]])
+            )
+            return space, Membership(space, point[space.variables], clock, dense=self._deep)
 
-        return self._in_time(work, left.shape[0], min(CHUNK, (left.shape[0] + 1) // 2), clock)
+        def work(chunk: int, _: int) -> Found:
+            space, membership = lp_of(int(region[chunks[chunk][0]]))
+            first, second = (
+                np.pad(side[chunks[chunk]].toarray() > 0, ((0, 0), (1, 0)))[:, space.variables]
+                for side in (left, right)
+            )
+            broken = (first @ np.abs(z := point[space.variables]) > 0) & (second @ np.abs(z) > 0)
+            return self._separate(space, membership, first[broken], second[broken], z, self._box, free)
+
+        if chunks:
+            lp_of(int(region[chunks[0][0]]))  # so that no two threads build it
+        return self._in_time(work, len(chunks), 1, clock) if chunks else []
 
     def _local(self, left: Matrix, right: Matrix, point: Floats, radius: int, clock: Clock) -> list[Found]:
         """Each disjunction has its own copy of the variables near it."""

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from lpccmat.cuts.spaces import Space
 from lpccmat.lp.dense.primal import Polytope
-from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
+from lpccmat.lp.highs import DEVEX, PRIMAL_SIMPLEX, Outcome, Solver
 from lpccmat.support.arrays import Floats, canonical, units
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.threads import Clock, OutOfTime
@@ -59,7 +59,9 @@ class Membership:
         return values + on_left @ self._z, duals
 
     def _in_highs(self, costs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-        solver = Solver(self._lp, self._clock, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+        # The primal method goes on from the last cost's basis. With only one cost, the dual is twice as fast.
+        method = {"simplex_strategy": PRIMAL_SIMPLEX} if len(costs) > 1 else DEVEX
+        solver = Solver(self._lp, self._clock, presolve="off", **method)
         values, duals = np.full(len(costs), -np.inf), np.zeros((len(costs), self._lp.A.shape[0]))
         for k, (cost, target) in enumerate(zip(costs, targets, strict=True)):
             if target.size:

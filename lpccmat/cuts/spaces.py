@@ -5,6 +5,7 @@ That is the whole problem, or else a block for each of several disjunctions, wit
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.neighbourhoods import Surroundings
 from lpccmat.lp.rounding import UNDERFLOW
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, entry_rows, pattern, units
+from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, entry_rows, kept_entries, pattern, units
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,26 @@ class Space:
     def _block(self) -> Ints:
         blocks: Ints = np.cumsum(self.variables == 0) - 1
         return blocks
+
+
+class Regions(NamedTuple):
+    """Pieces of a model, which may overlap: row k of each pattern is piece k. A member's piece is its ``owner``, or -1."""
+
+    owner: Ints
+    rows: Matrix
+    columns: Matrix
+
+    @classmethod
+    def around(cls, problem: Problem, owner: Ints) -> "Regions":
+        """Take the rows that have an owner's columns and no other's, and all rows that lie within their columns."""
+        A, owned = pattern(problem.A.indptr, problem.A.indices, owner.size), np.flatnonzero(owner >= 0)
+        touched = Matrix(A[:, owned] @ units(owner[owned], int(owner.max()) + 1))
+        alone = kept_entries(touched, (np.diff(touched.indptr) == 1)[entry_rows(touched)])
+        columns = canonical(Matrix((alone.T @ A > 0) * 1.0))
+        shared = Matrix(columns @ A.T)
+        return cls(
+            owner, canonical(kept_entries(shared, shared.data == np.diff(A.indptr)[shared.indices]).sign()), columns
+        )
 
 
 class Spaces:

@@ -20,7 +20,7 @@ from lpccmat.presolve.propagation import probed
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import bounds_by_side, bounds_by_sum, widened
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, Matrix, canonical, kept_entries
+from lpccmat.support.arrays import Floats, Ints, Matrix, canonical, kept_entries
 from lpccmat.support.linear import Rows
 from lpccmat.support.sets import Sets
 from lpccmat.support.threads import Clock, run_all
@@ -51,6 +51,12 @@ class Lifted:
     @property
     def exact(self) -> bool:
         return bool(self.levels.identities.exact.all())
+
+    @property
+    def owner(self) -> Ints:
+        """The follower of each column of the `extended` problem, or -1. A product belongs to its second column's."""
+        owner = self.levels.identities.owner
+        return np.concatenate([owner, owner[self.plan.lifting.ends[1]]])
 
     @cached_property
     def plan(self) -> Plan:

@@ -160,10 +160,10 @@ def _follow(model: Model, lower: Floats, upper: Floats, state: Ints, waiting: in
                 end, far = (lower[j], upper[j]) if a > 0 else (upper[j], lower[j])
                 end = 0.0 if open_entry >= 0 else end
                 rough = end - (total[0] + total[1]) / a
-                if (far - rough if a > 0 else rough - far) <= GAIN * abs(rough) + ZERO:
+                if (far - rough if a > 0 else rough - far) <= GAIN * abs(rough) + ZERO * (rough != 0):
                     continue
                 limit = _limit(plus_product(total, -a, end), max(size - abs(a * end), abs(a * rough)), a)
-                if limit == limit:
+                if limit < far if a > 0 else limit > far:
                     limit = min(max(limit, lower[j]), upper[j])
                     lower[j], upper[j] = (lower[j], limit) if a > 0 else (limit, upper[j])
                     waiting = _enqueue(state, j, waiting)

@@ -1,7 +1,8 @@
 """The projected engine for ``strong``: level after level of the hierarchy, in the space of z.
 
 When the closure of one level stalls, its cuts become right factors, which starts the next level. On a large
-sparse model the first levels are local, each with twice the radius of the last, for as long as that pays.
+sparse model the first levels are local, each with twice the radius of the last, for as long as that pays. If there are
+several followers, the next ones take each hull over its own follower.
 """
 
 from collections.abc import Sequence
@@ -21,11 +22,12 @@ from lpccmat.cuts.disjunctive import DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
 from lpccmat.cuts.set_rows import set_cuts
+from lpccmat.cuts.spaces import Regions
 from lpccmat.lp.tolerances import TIE
 from lpccmat.presolve.lifted import Lifted
 from lpccmat.problem import Problem
 from lpccmat.results import Status
-from lpccmat.support.arrays import Floats, Matrix
+from lpccmat.support.arrays import Floats, Ints, Matrix
 
 INERTIA = 0.7
 """The weight of the earlier LP points in the point that is separated."""
@@ -35,6 +37,9 @@ LEVEL = Settings("level", window=6, share=0.02, gain=1e-8, plateau=40, patience=
 
 LOCAL = replace(LEVEL, window=3, plateau=10)
 """A radius is left sooner, since the next one sees all that it does."""
+
+REGIONAL = replace(LEVEL, window=3, plateau=3)
+"""Where each follower's own hull gains nothing, as in a shortest path, the whole model soon gets its turn."""
 
 LEVEL_SHARE = 0.01
 """No further level is started after one that added less than this share of what all levels gained."""
@@ -48,8 +53,9 @@ MOST_MEMBERS = 20_000
 LOCAL_SHARE, SAMPLE = 0.1, 100
 """A level is local while its neighbourhoods, in a sample of this size, hold at most this share of the variables."""
 
-IDLE_RADII = 3
-"""The radius doubles until this many in a row have gained too little, since what pays may lie just out of reach."""
+IDLE_RADII, TINY_SHARE = 3, 0.005
+"""What pays may lie just out of reach. So the radius doubles until this many in a row have gained too little, as long
+as its neighbourhoods hold only this share of the variables. Past that, the whole model is the better bet."""
 
 MOST_WORK = 5_000_000
 """After local levels, the whole model is lifted only if its variables times the broken disjunctions are within this."""
@@ -78,7 +84,10 @@ class Stabilised:
 
 
 class Hierarchy:
-    """The rounds of all levels, at one ``radius`` if it is given. The problem may be the extended one of ``lifted``."""
+    """The rounds of all levels, at one ``radius`` if it is given.
+
+    The problem may be the extended one of ``lifted``. ``owner`` has the follower of each column, or -1.
+    """
 
     def __init__(
         self,
@@ -88,6 +97,7 @@ class Hierarchy:
         own: Sequence[Separator],
         radius: int | None = None,
         lifted: Lifted | None = None,
+        owner: Ints | None = None,
     ) -> None:
         base, listed = plain(problem), Lifting(problem.listed(), no_disjunctions(problem))
         proven, shown = (True, base) if lifted is None else (lifted.exact, lifted.relaxation)
@@ -101,6 +111,8 @@ class Hierarchy:
         if problem.sets:
             self._stable.append(partial(set_cuts, problem))
         self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)
+        if owner is not None and owner.max() > 0 and radius is None:
+            self._cuts.regions = Regions.around(problem, owner)
         self._stage, self._level, self._widening = "stable sets", 0, radius is None
         self._first, self._ends, self._idle = -np.inf, list[float](), 0
         self._fed: list[tuple[Factors, bool]] = []
@@ -111,7 +123,9 @@ class Hierarchy:
         while True:
             lifting = self.lifting
             local = self._widening and self._cuts.radius is not None
-            rounds.settings = replace(LOCAL if local else LEVEL, stage=self._stage)
+            rounds.settings = replace(
+                LOCAL if local else LEVEL if self._cuts.regions is None else REGIONAL, stage=self._stage
+            )
             status = yield from rounds.course([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
             if status is Status.CONVERGED and self._cuts.unfinished and not tracker.closed:
                 yield rounds.value
@@ -144,7 +158,7 @@ class Hierarchy:
         ends += [value] * (value > -np.inf)
         self._first = value if self._first == -np.inf else self._first
         least = LEVEL_SHARE * (value - self._first) + self._tracker.objective.gap(TIE, value)
-        return len(ends) > 2 and ends[-1] - ends[-2] <= least
+        return len(ends) > 1 + (self._widening or self._cuts.regions is None) and ends[-1] - ends[-2] <= least
 
     def _next_level(self, stalled: bool) -> bool:
         """Choose the next level's radius, and say whether there is to be one."""
@@ -152,14 +166,18 @@ class Hierarchy:
         if self._widening:
             left, right = cuts.broken(np.ones(self._problem.c.size) if x is None else x)
             sample = slice(None, None, 1 + left.shape[0] // SAMPLE)
-            radius, whole_parts = self._wider(left[sample], right[sample])
+            radius, whole_parts = self._wider(left[sample], right[sample], stalled)
             self._idle = self._idle + 1 if stalled else 0
             if radius is not None and self._idle < IDLE_RADII and not whole_parts:
                 cuts.radius, self._stage = radius, f"radius {radius}"
                 return True
-            if cuts.radius is not None and not whole_parts and left.shape[0] * self._problem.c.size > MOST_WORK:
+            if cuts.radius is not None and not whole_parts and left.shape[0] * self._width > MOST_WORK:
                 return False
             cuts.radius, self._widening, self._ends = radius if whole_parts else None, False, self._ends[-1:]
+        elif stalled and cuts.regions is not None:
+            cuts.regions = None
+            if x is not None and cuts.broken(x)[0].shape[0] * self._width > MOST_WORK:
+                return False
         elif stalled and not cuts.resting.any():
             return False
         elif stalled:
@@ -168,13 +186,21 @@ class Hierarchy:
         self._stage = f"level {self._level}"
         return True
 
-    def _wider(self, left: Matrix, right: Matrix) -> tuple[int | None, bool]:
+    @property
+    def _width(self) -> float:
+        """How many variables a hull has once it is no longer local."""
+        regions = self._cuts.regions
+        return self._problem.c.size if regions is None else float(regions.columns.nnz / regions.columns.shape[0])
+
+    def _wider(self, left: Matrix, right: Matrix, stalled: bool) -> tuple[int | None, bool]:
         """Return the next radius that takes in more rows, if it is local, and whether it takes in all that it can."""
         problem, radius, surroundings = self._problem, self._cuts.radius, self._cuts.spaces.surroundings
         rows = 0 if radius is None else surroundings.near(left, right, radius).rows.nnz
         while True:
             near = surroundings.near(left, right, radius := 2 * radius if radius else 1)
-            if not 0 < near.columns.nnz <= LOCAL_SHARE * problem.c.size * left.shape[0]:
+            if not 0 < near.columns.nnz <= LOCAL_SHARE * self._width * left.shape[0]:
                 return None, False
             if near.rows.nnz > rows or radius > problem.A.nnz:
-                return radius, near.rows.nnz == rows
+                whole_parts = near.rows.nnz == rows
+                is_tiny = near.columns.nnz <= TINY_SHARE * self._width * left.shape[0]
+                return radius if whole_parts or is_tiny or not stalled else None, whole_parts

@@ -12,7 +12,7 @@ import numpy as np
 from lpccmat.bounding.engines.tracker import Course, Tracker, to_the_end
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.cuts.pool import VIOLATION, Cuts, Pool, Separator, separate
-from lpccmat.lp.certificate import DualBound
+from lpccmat.lp.certificate import DualBound, dual_bound
 from lpccmat.lp.checked import Answer, CheckedLp
 from lpccmat.lp.highs import Outcome
 from lpccmat.lp.tolerances import GAP, SOLVER, Objective
@@ -83,7 +83,8 @@ class Rounds:
         box, free = self._lifting.box(*implied), free_weights(self._lifting.problem, implied)
         self.pool = Pool(box, settings.tolerance)
         self._lp = CheckedLp(base, clock or tracker.clock, box, free, **INTERIOR if settings.interior else {})
-        self._lp.objective = replace(self._lp.objective, grain=tracker.objective.grain)
+        objective = self._lp.objective = replace(self._lp.objective, grain=tracker.objective.grain)
+        self._in_box = dual_bound(objective.cost, objective.offset, [], np.empty(0), box).proven
 
     def run(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Status:
         return to_the_end(self.course(cheap, costly))
@@ -133,6 +134,8 @@ class Rounds:
         return self._tracker.proves(found.value)
 
     def _offer(self, found: DualBound, x: Floats | None) -> None:
+        """Duals on rows with large decimals can prove less than the box alone, which the same rows imply."""
+        found = DualBound(max(found.value, self._in_box), max(found.proven, self._in_box))
         self._tracker.offer(found.given(self._proven), x, self.pool.added_to(self._shown))
 
     def _solve(self, *, point: bool, offer: bool = True) -> Answer:

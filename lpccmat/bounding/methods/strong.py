@@ -73,8 +73,8 @@ def _with_identities(lifted: Lifted, tracker: Tracker, radius: int | None) -> Li
 
 def _bounded_by_lp(problem: Problem, clock: Clock) -> Problem:
     """Return the problem with its members bounded by LPs; the same object if no bound moves."""
-    # Bounds on the members scale the stable-set inequalities, which a matching does not have.
-    by_lp = problem if _is_matching(problem) else tightened(problem, problem.listed().members, clock)
+    # Bounds on the members scale the stable-set inequalities, of which a near matching has next to none.
+    by_lp = problem if _is_matching(problem, 0.1) else tightened(problem, problem.listed().members, clock)
     by_lp = bounds_by_side(by_lp, clock)
     return by_lp if (by_lp.lower != problem.lower).any() or (by_lp.upper != problem.upper).any() else problem
 
@@ -83,8 +83,9 @@ def _on_first_columns(separator: Separator, flat: Lifting, point: Point) -> Cuts
     return separator(flat.point(point.z[: flat.width], point.one))
 
 
-def _is_matching(problem: Problem) -> bool:
-    return 2 * problem.conflict_count == problem.members.size
+def _is_matching(problem: Problem, spare: float = 0.0) -> bool:
+    """Say whether each member has one conflict, but for this share more."""
+    return 2 * problem.conflict_count <= (1 + spare) * problem.members.size
 
 
 def _in_small_parts(adjacency: Matrix, members: int) -> bool:
@@ -115,6 +116,7 @@ class Strong:
         self._tracker, self._own, self._max_nonzeros, self._radius = tracker, own, max_nonzeros, radius
         clock, tight = tracker.clock, presolved(problem, tracker.clock)
         lifted = None if (found := levels()) is None else _with_identities(Lifted(tight, found), tracker, radius)
+        self._owner = None if found is None else found.identities.owner
         if lifted is not None and lifted.exact and not tracker.closed:
             tight = lifted.within(bounds_by_side(lifted.extended, clock)).problem
         elif not tracker.closed and (by_lp := _bounded_by_lp(tight, clock)) is not tight:
@@ -179,12 +181,11 @@ class Strong:
         tracker, lifted, sets = self._tracker, self._lifted, self._lifting.disjunctions
         tracker.engine = "projected"
         if lifted is None:
-            return Hierarchy(self._problem, sets, tracker, self._own, self._radius).course()
+            return Hierarchy(self._problem, sets, tracker, self._own, self._radius, owner=self._owner).course()
         flat = Lifting(lifted.problem, no_disjunctions(lifted.problem))
         own = [partial(_on_first_columns, separator, flat) for separator in self._own]
-        return Hierarchy(
-            lifted.extended, sets.over(lifted.extended.c.size), tracker, own, self._radius, lifted
-        ).course()
+        problem = lifted.extended
+        return Hierarchy(problem, sets.over(problem.c.size), tracker, own, self._radius, lifted, lifted.owner).course()
 
     def _semidefinite(self) -> Course:
         from lpccmat.bounding.engines.semidefinite import semidefinite  # only this needs scipy.linalg
