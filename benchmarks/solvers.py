@@ -6,7 +6,7 @@ from typing import NamedTuple
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import lpccmat as lm
-from lpccmat.solving.mip import with_binaries
+from lpccmat.solving.engines.mip import with_binaries
 from lpccmat.study.peers import scip_model
 
 from .measure import seconds

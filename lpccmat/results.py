@@ -120,13 +120,15 @@ class Solution:
     x
         A point that was checked against the problem's own rows, bounds and conflicts; or ``None``.
     nodes
-        How many nodes the searches solved. A MIP counts as one.
+        How many nodes the engines solved. A MIP counts as one.
     gap
         How far the bound is from the objective, as a share of the objective; infinite if either is missing.
     compile_time
         The part of ``time`` that went to kernels which were not compiled yet; see `warm_up`.
     bilevel
         For a bilevel problem with a point, its `BilevelAnswer`.
+    structure
+        What the search found in the model and used, in words.
     offset, origin
         The problem's own, from which `write` makes a ``.sol`` file that fits the model's file.
     """
@@ -141,6 +143,7 @@ class Solution:
     column_names: tuple[str, ...] = field(default=(), repr=False)
     compile_time: float = 0.0
     bilevel: BilevelAnswer | None = field(default=None, repr=False)
+    structure: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     offset: float = field(default=0.0, repr=False, kw_only=True)
     origin: Origin | None = field(default=None, repr=False, kw_only=True)
 

@@ -12,7 +12,8 @@ from unittest.mock import patch
 import numpy as np
 
 import lpccmat as lm
-from lpccmat.solving import in_tree, stable
+from lpccmat.solving import plan
+from lpccmat.solving.engines import stable
 from lpccmat.support.options import STRATEGIES
 from tests.exact import TooHard, optimum
 from tests.oracles import INF
@@ -137,7 +138,7 @@ def bound_is_wrong(problem, result, continuous, lp):
 @contextmanager
 def every_step_of_the_tree():
     """A small problem would be over before the heuristics, the cuts and the stable-set search get their turn."""
-    with patch.multiple(in_tree, FIRST_LOOK=0), patch.multiple(stable, LEAST_DEGREE=1, PROMISE=0.5):
+    with patch.multiple(plan, FIRST_LOOK=0), patch.multiple(stable, LEAST_DEGREE=1, PROMISE=0.5):
         yield
 
 

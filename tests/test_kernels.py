@@ -11,7 +11,7 @@ from lpccmat.cli import main
 from lpccmat.cuts.semidefinite import hypermetric
 from lpccmat.lp.dense.simd import combine
 from lpccmat.lp.dense.vectors import inner
-from lpccmat.solving import stable
+from lpccmat.solving.engines import stable
 from lpccmat.support import threads
 from lpccmat.support.components import components
 from lpccmat.support.kernels import kernel
@@ -43,7 +43,7 @@ def test_a_cached_kernel_follows_a_kernel_or_a_constant_that_changes_in_another_
 
 def test_warming_up_reaches_every_kernel_and_each_gives_the_same_bits_in_python(monkeypatch):
     monkeypatch.setattr(threads, "MAX_THREADS", 1)
-    monkeypatch.setattr(stable, "SLICE", 20_000)
+    monkeypatch.setattr(stable, "SECOND", 2_000_000)
     search = hypermetric._search  # the starts are independent, and Python has time for only a few
     monkeypatch.setattr(
         hypermetric,

@@ -7,7 +7,6 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.presolve import presolved
-from lpccmat.presolve.tightening import without_single_rows
 from lpccmat.support import sets as kept
 from lpccmat.support.threads import Clock
 from tests import exact
@@ -36,10 +35,10 @@ def test_presolve_removes_no_feasible_point_in_exact_arithmetic(seed, monkeypatc
         monkeypatch.setattr(kept, "LISTED_EDGES", 0)
     problem = in_other_units(awkward_problem(rng), rng) if seed % 4 else random_problem(seed, n=4)
     tight, probed = lm.tighten(problem), presolved(problem.replace(integer=False), Clock(), everywhere=True)
-    whole, unfolded = presolved(problem, Clock(), everywhere=True), without_single_rows(problem)
+    whole = presolved(problem, Clock(), everywhere=True)
     assert tight.conflicts.tolist() == problem.conflicts.tolist()
     for least, most in exact_ranges(problem):
-        for result in (tight, probed, unfolded):
+        for result in (tight, probed):
             assert all(low <= end for low, end in zip(result.lower.tolist(), least, strict=True))
             assert all(high >= end for high, end in zip(result.upper.tolist(), most, strict=True))
         for j in np.flatnonzero(problem.integer):  # only `solve` rounds these

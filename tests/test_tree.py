@@ -3,10 +3,11 @@ import pytest
 from scipy.optimize import nnls
 
 import lpccmat as lm
-from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.lp.dense.bases import load_first
 from lpccmat.lp.dense.primal import column_lengths, minimise
-from lpccmat.solving import stable, tree
+from lpccmat.points.incumbent import Incumbent
+from lpccmat.solving.engines import dense, stable
+from lpccmat.solving.formulation import Formulation
 from lpccmat.support.threads import Clock
 from tests import middling
 from tests.oracles import enumerated_optimum, random_problem, value
@@ -15,7 +16,11 @@ from tests.oracles import enumerated_optimum, random_problem, value
 def new_tree(problem, threads=1):
     clock = Clock(30, threads)
     incumbent = Incumbent(problem, clock)
-    return tree.Tree(problem, incumbent, clock), incumbent
+    return dense.DenseEngine(Formulation(problem, incumbent, reduce=False), clock), incumbent
+
+
+def is_settled(engine, incumbent):
+    return engine.unbounded or (engine.exhausted and incumbent.is_proved_by(engine.bound))
 
 
 def plain_lp(seed, m=45, n=70):
@@ -44,8 +49,8 @@ def test_the_dense_dual_and_primal_methods_agree_with_scipy(seed):
 
 def test_the_tree_needs_no_help_on_ordinary_numbers():
     search, incumbent = new_tree(problem := lm.generate("cmkpc", 22, 2, 0.25))
-    search.run(np.inf)
-    assert (search.finished, search.troubled) == (True, 0)
+    search.explore(0, np.inf)
+    assert (is_settled(search, incumbent), search.troubled) == (True, 0)
     assert -incumbent.best[0] == pytest.approx(enumerated_optimum(problem))
 
 
@@ -56,8 +61,8 @@ def test_a_tableau_that_has_drifted_far_prunes_nothing_that_it_should_not(seed):
     search, incumbent = new_tree(problem)
     for part in (search.shared.reference.table, search.shared.reference.constant):
         part += 10.0 ** -(seed % 3) * rng.normal(size=part.shape)
-    search.run(np.inf)
-    assert search.finished
+    search.explore(0, np.inf)
+    assert is_settled(search, incumbent)
     assert (-np.inf if search.unbounded else incumbent.best[0]) == pytest.approx(optimum, abs=1e-5)
 
 
@@ -67,11 +72,12 @@ def test_the_search_over_stable_sets_agrees_with_enumeration_from_no_point(seed)
     problem = lm.generate("cmkpc", 20, 2, rng.choice([0.3, 0.5]), seed=seed)
     problem = problem.replace(row_upper=problem.row_upper * rng.choice([0.2, 1]), c=problem.c - 8 * (seed % 2))
     search, incumbent = new_tree(problem)
-    sets = stable.Stable(search, incumbent, Clock(30, 1))
+    sets = stable.StableEngine(search, Clock(30, 1))
     sets._priced = sets._at_prices(rng.choice([0, 0.5, 1]) * search.root[1])
     sets.start()
-    sets.work_on(0, bool)
-    assert sets.finished
+    while not sets.exhausted:
+        sets.explore(0, 0.01)
+    assert is_settled(sets, incumbent)
     assert (-incumbent.best[0], -sets.bound) == pytest.approx((enumerated_optimum(problem),) * 2, rel=2e-6)
 
 
@@ -90,16 +96,16 @@ def test_the_tree_agrees_with_the_search_over_highs_on_middling_problems(seed):
 def test_the_open_nodes_keep_to_their_memory(monkeypatch):
     problem = lm.generate("cmkpc", 90, 2, 0.1)
     optimum = lm.solve(problem).objective
-    monkeypatch.setattr(tree, "POOL_BYTES", 50_000)
+    monkeypatch.setattr(dense, "POOL_BYTES", 50_000)
     search, incumbent = new_tree(problem)
-    search.run(0.5)
+    search.explore(0, 0.5)
     pool = search.shared.pool
     assert 0 < pool.keys.size * pool.node_bytes <= 50_000 < search.nodes * pool.node_bytes
     assert -incumbent.best[0] <= optimum + 1e-6 <= -search.bound + 2e-6
 
 
 def test_the_tree_refuses_a_model_that_is_too_large_for_it(monkeypatch):
-    monkeypatch.setattr(tree, "MOST_ENTRIES", 100)
+    monkeypatch.setattr(dense, "MOST_ENTRIES", 100)
     problem = lm.generate("cmkpc", 35, 2, 0.2)
     with pytest.raises(lm.LpccError, match="dense tableau"):
         lm.solve(problem, strategy="tree")

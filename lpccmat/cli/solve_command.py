@@ -40,6 +40,7 @@ def solve(arguments: Namespace) -> None:
     if (levels := solution.bilevel) is not None:
         check = "its own LP agrees" if levels.checked else f"its own LP gives {levels.follower_optimum:.10g}"
         lines["follower"] = f"{levels.follower_objective:.10g}  ({check})"
+    lines |= {"nodes": f"{solution.nodes:,}"} | ({"used": "; ".join(solution.structure)} if solution.structure else {})
     lines |= {"time": duration(solution), **({} if problem.members.size else {"note": NO_CONFLICTS})}
     print_table(lines | ({"wrote": arguments.output} if written else {}))
     if solution.x is None or written:

@@ -41,6 +41,7 @@ class Surroundings:
 
     def __init__(self, A: Matrix, by_column: Pattern | None = None) -> None:
         self._shape, self._rows = A.shape, _for_kernel(_pattern(A))
+        self.width = A.shape[1]
         self._columns = _for_kernel(by_column or _pattern(A.tocsc()))
 
     def near(self, left: Matrix, right: Matrix, radius: int, most: float = np.inf) -> Neighbourhoods:

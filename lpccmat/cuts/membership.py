@@ -18,6 +18,9 @@ from lpccmat.support.threads import Clock, OutOfTime
 DENSE_ENTRIES = 400_000
 """Up to this size, a dense tableau is faster than HiGHS."""
 
+DENSE_WORK = 1e-8
+"""One solve on it counts as this many seconds of work for each entry."""
+
 ROOM = 1e-8
 """This much room in the rows gives the smallest of the optimal duals, whose cuts are much stronger."""
 
@@ -52,6 +55,7 @@ class Membership:
         costs = np.hstack([(on_right - on_left)[:, self._live], np.tile((left + right > 0)[:, self._signed], 2)])
         if self._polytope is not None:
             values, found = self._polytope.solve(costs, ROOM)
+            self._clock.count(DENSE_WORK * costs.size * self._rows.size)
         else:
             values, found = self._in_highs(costs, ((left > 0) * self._z)[:, self._signed])
         duals = np.zeros((len(left), self._count))

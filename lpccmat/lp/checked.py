@@ -153,6 +153,9 @@ class CheckedLp:
         solver, aim = self.solver, cutoff - self.objective.offset
         solver.set_cutoff(aim + self.objective.gap(TIE, cutoff))
         yield (first := self._run(self.objective.cost))
+        rows = [self._own, *self._cuts]
+        if first.outcome in (Outcome.OPTIMAL, Outcome.CUT_OFF) and self._last is None:
+            yield solver.refined(first, rows, self.objective.cost)
         if cutoff < np.inf:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:

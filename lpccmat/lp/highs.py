@@ -4,7 +4,7 @@ Everything here minimises ``sign * c``, and duals belong to that minimisation. W
 only a claim: `lpccmat.lp.checked` makes an answer of it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -13,12 +13,15 @@ import numpy as np
 from lpccmat.errors import LpccError
 from lpccmat.lp.tolerances import MIP_SOLVER, SOLVER
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, reduce_rows, scale_rows
-from lpccmat.support.linear import LinearProgram
+from lpccmat.support.linear import LinearProgram, Rows
 from lpccmat.support.threads import Clock, run_all
 
 MAX_INDEX = 2**31 - 1
 WATCHED_NONZEROS = 50_000
 """From this size on a run can be cancelled midway. Smaller ones end soon, and are spared the callbacks."""
+
+PRESOLVED_NONZEROS = 10_000
+"""From this size on, a first run has no basis to keep and much to gain from presolve, whatever the options say."""
 
 # Left to itself, HiGHS drops small entries, refuses large ones, and takes large sides and costs for infinite.
 OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
@@ -28,6 +31,13 @@ DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 IPM_STEPS, SIMPLEX_STEPS = 300, 20
 """On awkward numbers HiGHS can go on for ever. A run fails after this many steps; for simplex, per row and column."""
+
+WARM_STEPS, COLD, FRESH_RUNS = 500, 6, 3
+"""Presolve takes about as long as so many steps from a basis, and each of those as so many from a cold start. After a
+warm start that took too long, so many runs do without."""
+
+STEP_WORK, RUN_STEPS, MIP_STEPS = 6e-9, 30, 300
+"""Counted work: a simplex step's seconds for each row and column; and the steps that a run, or a stretch of a MIP, is."""
 
 FALLBACKS: tuple[dict[str, Any], ...] = (
     {"solver": "simplex", "simplex_strategy": DUAL_SIMPLEX, "presolve": "off"},
@@ -102,6 +112,9 @@ class Solver:
         self._columns = np.arange(lp.c.size, dtype=np.int32)
         self._bounds = lp.lower.copy(), lp.upper.copy()
         self._watched, self._is_mip, self._cutoff = False, integer is not None and bool(integer.any()), np.inf
+        self._steps, self._most_steps, self._fresh_steps, self._fresh_runs = 0, MAX_INDEX, 0, 1
+        self._is_warm, self._is_new = False, True
+        self._is_enough: Callable[[float], bool] = lambda _: False
         # One thread, always: the count cannot change between runs on a worker.
         self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **TOLERANCES, **options})
         self._has_tiny_entries = False
@@ -152,15 +165,31 @@ class Solver:
         """Drop the basis, and solve once under other options."""
         before = {name: self._highs.getOptionValue(name)[1] for name in options}
         _check(self._highs.clearSolver(), "to start afresh")
+        self._is_warm = self._is_new = False
         self.set_options(**options)
         outcome = self.run()
         self.set_options(**before)
+        return outcome
+
+    def run_warm_or_afresh(self) -> Outcome:
+        """Go on from the last basis, unless that takes more steps than presolving and solving afresh would cost."""
+        if self._fresh_runs <= 0:
+            self._most_steps = WARM_STEPS + self._fresh_steps // COLD
+            outcome, self._most_steps = self.run(), MAX_INDEX
+            if outcome is not Outcome.FAILED:
+                return outcome
+            self._fresh_runs = FRESH_RUNS
+        outcome = self.run_afresh(presolve="on", simplex_strategy=DUAL_SIMPLEX)
+        self._fresh_runs, self._fresh_steps = self._fresh_runs - 1, self._steps
         return outcome
 
     def run(self) -> Outcome:
         """Solve within the clock's remaining time."""
         if self._highs.getNumNz() >= WATCHED_NONZEROS:
             self._watch()
+        if self._is_new and not self._is_mip and self._highs.getNumNz() >= PRESOLVED_NONZEROS:
+            return self.run_afresh(presolve="on", simplex_strategy=DUAL_SIMPLEX)
+        self._is_new = False
         return run_all([self._run], self.clock)[0]
 
     def run_with_fallbacks(self) -> Outcome:
@@ -177,28 +206,69 @@ class Solver:
         self.set_options(time_limit=(0.0 if self._is_mip else self._highs.getRunTime()) + self.clock.remaining)
         if not self._is_mip:
             steps = SIMPLEX_STEPS * (100 + self._columns.size + self._row_scale.size)
-            self.set_options(simplex_iteration_limit=min(steps, MAX_INDEX))
-        if _failed(self._highs.run()):
-            return Outcome.FAILED
-        return _OUTCOMES.get(self._highs.getModelStatus().name, Outcome.FAILED)
+            self.set_options(simplex_iteration_limit=min(steps, self._most_steps))
+        status = self._highs.run()
+        self._steps = 0 if self._is_mip or _failed(status) else max(self._highs.getInfo().simplex_iteration_count, 0)
+        self._count(RUN_STEPS + self._steps / (1 if self._is_warm else COLD))
+        self._is_warm = True
+        return Outcome.FAILED if _failed(status) else _OUTCOMES.get(self._highs.getModelStatus().name, Outcome.FAILED)
+
+    def _count(self, steps: float) -> None:
+        self.clock.count(steps * STEP_WORK * (2000 + self._columns.size + self._row_scale.size))
 
     def _watch(self) -> None:
         if not self._watched:
             self._watched = True
             clock, highs = self.clock, self._highs
-            for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
                 event.subscribe(lambda happening: happening.interrupt(clock.cancelled))
+            highs.cbMipInterrupt.subscribe(self._during_mip)
 
-    def follow_mip(self, on_point: Callable[[Floats], None], on_bound: Callable[[float], None]) -> None:
-        """During each MIP run, pass on every better point, and from time to time the bound."""
+    def _during_mip(self, event: Any) -> None:
+        enough = self._is_enough(event.data_out.mip_dual_bound / self._cost_scale)
+        self._count(MIP_STEPS)
+        self.clock.pause()
+        event.interrupt(enough or self.clock.cancelled)
+
+    def follow_mip(self, on_point: Callable[[Floats], None], is_enough: Callable[[float], bool]) -> None:
+        """During each MIP run, pass on every better point, and from time to time ask whether its bound is enough."""
         self._highs.cbMipImprovingSolution.subscribe(lambda event: on_point(np.array(event.data_out.mip_solution)))
-        self._highs.cbMipInterrupt.subscribe(lambda event: on_bound(event.data_out.mip_dual_bound / self._cost_scale))
+        self._is_enough = is_enough
+
+    def suggest(self, columns: Ints, values: Floats) -> None:
+        """Give the next MIP run some of a point's values, to complete if it can."""
+        self._highs.setSolution(columns.size, columns.astype(np.int32), values)
 
     def claim(self, outcome: Outcome) -> Claim:
         """Return what the last run, which ended so, left behind."""
         if outcome is Outcome.INFEASIBLE:
             return Claim(outcome, None, self._dual_ray())
         return Claim(outcome, None if outcome is Outcome.UNBOUNDED else self.x, self.duals)
+
+    def refined(self, claim: Claim, rows: Sequence[Rows], cost: Floats) -> Claim:
+        """Return an optimal claim on these rows after one step of iterative refinement with its basis.
+
+        HiGHS's errors are small beside the largest numbers. After this, each is small beside its own row or column.
+        """
+        x, y, (status, basic) = claim.x, claim.duals, self._highs.getBasicVariables()
+        if x is None or _failed(status) or not y.size:
+            return claim
+        ends, columns = np.cumsum([part.lower.size for part in rows])[:-1], basic[basic >= 0]
+        below, above = (
+            np.concatenate([getattr(part, side) - part.A @ x for part in rows]) for side in ("lower", "upper")
+        )
+        off = np.where(np.abs(below) < np.abs(above), below, above) * self._row_scale
+        off[np.isinf(off)] = off[-1 - basic[basic < 0]] = 0.0
+        reduced = cost - sum(duals @ part.A for duals, part in zip(np.split(y, ends), rows, strict=True))
+        x = x.copy()
+        x[columns] += _solved(self._highs.getBasisSolve, off)[basic >= 0]
+        y = (
+            y
+            + _solved(self._highs.getBasisTransposeSolve, reduced[np.maximum(basic, 0)] * (basic >= 0))
+            * self._row_scale
+        )
+        y[-1 - basic[basic < 0]] = 0.0
+        return Claim(claim.outcome, x, y)
 
     @property
     def objective(self) -> float:
@@ -218,6 +288,10 @@ class Solver:
         return np.array(solution.row_dual, dtype=np.float64) * self._row_scale / self._cost_scale
 
     @property
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual, dtype=np.float64) / self._cost_scale
+
+    @property
     def mip_bound(self) -> float:
         """The last MIP run's bound; -inf if it stopped before it had one."""
         info = self._highs.getInfo()
@@ -230,6 +304,7 @@ class Solver:
     def set_basis(self, basis: Any) -> None:
         if basis.valid:
             _check(self._highs.setBasis(basis), "a basis")
+            self._is_warm, self._is_new = True, False
 
     def set_cutoff(self, value: float) -> None:
         """Let the dual simplex method stop once the minimum is known to be above this."""
@@ -242,6 +317,13 @@ class Solver:
         status, found, ray = run_all([self._highs.getDualRay], self.clock)[0]
         usable = found and not _failed(status)
         return np.array(ray, dtype=np.float64) * self._row_scale if usable else np.zeros_like(self._row_scale)
+
+
+def _solved(solve: Callable[[Floats], tuple[Any, Floats]], residual: Floats) -> Floats:
+    """HiGHS drops tiny entries, so a residual goes in at size 1."""
+    size = np.abs(residual).max() or 1.0
+    status, change = solve(residual / size)
+    return np.zeros(residual.size) if _failed(status) else size * np.asarray(change)
 
 
 def _failed(status: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -51,6 +51,10 @@ class Scaling:
     def restored(self, problem: Problem) -> Problem:
         """Return the scaled problem, perhaps with tighter bounds, in the user's units."""
         return self._converted(problem, -1)
+
+    def around(self, scaled: Problem) -> "Scaling":
+        """Return the same units for a variant of the scaled problem."""
+        return replace(self, original=self.restored(scaled))
 
     def point(self, x: Floats | None) -> Floats | None:
         return None if x is None else np.ldexp(x, self.columns)

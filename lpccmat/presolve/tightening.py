@@ -6,12 +6,11 @@ import numpy as np
 
 from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome
-from lpccmat.lp.rounding import UNDERFLOW
-from lpccmat.lp.tolerances import FAR, GAP, NOISE, ROW, ROW_CAP
+from lpccmat.lp.tolerances import FAR, GAP
 from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, Ints, canonical, row_entries
+from lpccmat.support.arrays import Floats, Ints, row_entries
 from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock, OutOfTime, run_all
 
@@ -179,28 +178,3 @@ def lp_box(
     if strike_off(None):
         run_all([work], clock)
     return box
-
-
-def without_single_rows(problem: Problem) -> Problem:
-    """Return the problem with each row of one entry turned into a bound, unless the bounds would then cross."""
-    A, lower, upper = problem.A, problem.lower.copy(), problem.upper.copy()
-    rows = np.flatnonzero(np.diff(A.indptr) == 1)
-    columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
-    sides = np.array([problem.row_lower[rows], problem.row_upper[rows]])
-    ends = np.sort(sides / entries, axis=0)
-    exact = (np.abs(np.frexp(entries)[0]) == 0.5) & (np.abs(ends) > UNDERFLOW)
-    exact |= np.where(entries > 0, sides, sides[::-1]) == 0
-    # The side, the entry and the quotient were each rounded.
-    low, high = np.where(exact, ends, ends + [[-1], [1]] * (NOISE * np.abs(np.nan_to_num(ends)) + UNDERFLOW))
-    # The row would let an integer be as far off as any point.
-    whole = problem.integer[columns]
-    low = np.where(whole, np.minimum(low, np.ceil(low - np.minimum(ROW * np.abs(low), ROW_CAP))), low)
-    high = np.where(whole, np.maximum(high, np.floor(high + np.minimum(ROW * np.abs(high), ROW_CAP))), high)
-    np.maximum.at(lower, columns, low)
-    np.minimum.at(upper, columns, high)
-    if not rows.size or (lower > upper).any():
-        return problem
-    kept = np.flatnonzero(np.diff(A.indptr) != 1)
-    sides_kept = {name: getattr(problem, name)[kept] for name in ("row_lower", "row_upper")}
-    names = tuple(problem.row_names[i] for i in kept.tolist())
-    return problem.unchecked(A=canonical(A[kept]), lower=lower, upper=upper, row_names=names, **sides_kept)

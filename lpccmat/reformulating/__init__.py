@@ -13,18 +13,20 @@ from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.tolerances import FAR
 from lpccmat.models.builder import Builder
+from lpccmat.points.descent import Descent
+from lpccmat.points.incumbent import Incumbent
 from lpccmat.presolve import presolved
+from lpccmat.presolve.cutoff import no_worse_than
 from lpccmat.presolve.lifted import Lifted, bounding_members, scaled_levels
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import NARROWEST, bounds_by_side, bounds_by_sum
 from lpccmat.problem import Problem, check_problem
 from lpccmat.reformulating.binaries import live_members, with_switches
-from lpccmat.reformulating.binary_leader import without_pairs
-from lpccmat.reformulating.cutoff import within_a_cutoff
 from lpccmat.results import Interrupted
+from lpccmat.solving.branching.binary_leader import without_pairs
 from lpccmat.support.arrays import Floats, Ints
 from lpccmat.support.linear import Box
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.threads import Clock, OutOfTime, run_all
 
 PRODUCTS_SHARE, BOUNDS_SHARE = 0.5, 0.8
 """Shares of a time limit, counted from its start: for finding the products, and for the bounds that always hold."""
@@ -32,6 +34,9 @@ PRODUCTS_SHARE, BOUNDS_SHARE = 0.5, 0.8
 ROOMY = 0.01
 """No proved bound or range is handed on between zero and this many scaled units. Near a solver's tolerances, such a
 number makes it cut off true points."""
+
+DESCENTS = 5
+"""`to_mip` makes this many tries to find a point."""
 
 NAMED = 5
 """An error names this many members."""
@@ -110,7 +115,8 @@ def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
     work.run(None)
     if (loose := work.loose_members()).size:
         with suppress(OutOfTime):
-            for tighter in within_a_cutoff(work.extended, work.scaling.problem.integer, clock):
+            x = _first_point(work.scaling, clock.share(clock.remaining / 2)) if problem.c.any() else None
+            for tighter in () if x is None else no_worse_than(work.extended, x, clock):
                 work.keep(tighter)
         clock.explain_delay()
         if work.loose_members().size:
@@ -121,6 +127,15 @@ def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
         )
         warnings.warn(message, LpccWarning, stacklevel=2)
     return with_switches(work.result()).unchecked(follower=problem.follower)
+
+
+def _first_point(scaling: Scaling, clock: Clock) -> Floats | None:
+    incumbent = Incumbent(scaling.problem, clock)
+    descent = Descent(scaling.problem, scaling.columns, incumbent, clock)
+    with suppress(OutOfTime):
+        while incumbent.best[1] is None and descent.runs < DESCENTS:
+            run_all([descent.run], clock)
+    return incumbent.best[1]
 
 
 class _Reformulation:

@@ -7,7 +7,7 @@ from lpccmat.cuts.cliques import edge_cover
 from lpccmat.cuts.graph import Graph
 from lpccmat.models.builder import Builder
 from lpccmat.problem import Problem
-from lpccmat.reformulating.binary_leader import is_binary
+from lpccmat.solving.branching.binary_leader import is_binary
 from lpccmat.support.arrays import Ints, Matrix, canonical, named, pattern, scale_rows, units
 
 

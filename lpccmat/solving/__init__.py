@@ -11,10 +11,9 @@ from lpccmat.errors import LpccError, check_choice
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Progress, Solution, Status
-from lpccmat.solving.by_parts import solve_by_parts
 from lpccmat.solving.follower import bilevel_answer
-from lpccmat.solving.routes import begin
-from lpccmat.solving.running import Run
+from lpccmat.solving.plan import plan
+from lpccmat.solving.search import Search
 from lpccmat.solving.starts import Start, offer_start
 from lpccmat.support.arrays import Floats
 from lpccmat.support.options import DEFAULT_GAP, STRATEGIES
@@ -74,31 +73,27 @@ def solve(
         raise LpccError(f"progress is {progress!r}; give a function that takes a Progress, or None.")
     first = None if start is None else Start.of(problem, start)
     scaling = Scaling.of(problem)
-    run, stopped = Run(scaling.problem, clock, float(gap)), Status.NUMERICAL_LIMIT
+    search, stopped = Search(scaling, clock, float(gap), partial(plan, strategy=strategy)), Status.NUMERICAL_LIMIT
     try:
         if first is not None:
-            offer_start(run, first, scaling)
+            offer_start(search, first)
         if progress is not None:
-            clock.tick = _reporter(run, scaling, progress)
+            search.clock.tick = _reporter(search, progress)
             if first is not None:
-                clock.tick()
-        go_on = begin(run, strategy)
-        if not run.finished:
-            solve_by_parts(run, strategy)
-        if not run.finished:
-            go_on()
+                search.clock.tick()
+        search.run()
     except OutOfTime:
         stopped = Status.TIME_LIMIT
     except KeyboardInterrupt:
         stopped = Status.INTERRUPTED
 
-    status = Status.MEMORY_LIMIT if stopped is Status.NUMERICAL_LIMIT and run.out_of_room else stopped
-    finished, (now, x) = run.finished, _standing(run, scaling)
+    status = Status.MEMORY_LIMIT if stopped is Status.NUMERICAL_LIMIT and search.out_of_room else stopped
+    finished, (now, x) = search.finished, _standing(search)
     if finished:
-        status = Status.UNBOUNDED if run.unbounded else Status.INFEASIBLE if x is None else Status.OPTIMAL
+        status = Status.UNBOUNDED if search.unbounded else Status.INFEASIBLE if x is None else Status.OPTIMAL
     point, names = scaling.point(x), problem.column_names
     levels = None
-    if problem.follower is not None and point is not None and not run.unbounded:
+    if problem.follower is not None and point is not None and not search.unbounded:
         check = partial(solve, time_limit=max(clock.remaining, CHECK_SECONDS), strategy="branch")
         levels = bilevel_answer(problem, problem.follower, point, check)
         status = status if levels.checked or status is not Status.OPTIMAL else Status.NUMERICAL_LIMIT
@@ -113,6 +108,7 @@ def solve(
         names,
         clock.compile_time,
         levels,
+        structure=tuple(search.structure.copy().values()),
         offset=problem.offset,
         origin=problem.origin,
     )
@@ -127,22 +123,22 @@ def solve(
     return solution
 
 
-def _standing(run: Run, scaling: Scaling) -> tuple[Progress, Floats | None]:
-    bound, (value, x) = run.bound, run.incumbent.best
+def _standing(search: Search) -> tuple[Progress, Floats | None]:
+    bound, (value, x) = search.bound, search.incumbent.best
     value, bound, gap = (
-        (-np.inf, -np.inf, 0.0) if run.unbounded else (value, min(bound, value), run.incumbent.gap_to(bound))
+        (-np.inf, -np.inf, 0.0) if search.unbounded else (value, min(bound, value), search.incumbent.gap_to(bound))
     )
-    objective, bound = (scaling.value(run.problem.sign * number) for number in (value, bound))
-    return Progress(run.clock.elapsed, objective, bound, float(gap), run.nodes), x
+    objective, bound = (search.scaling.value(search.problem.sign * number) for number in (value, bound))
+    return Progress(search.clock.elapsed, objective, bound, float(gap), search.nodes), x
 
 
-def _reporter(run: Run, scaling: Scaling, progress: Callable[[Progress], None]) -> Callable[[], None]:
+def _reporter(search: Search, progress: Callable[[Progress], None]) -> Callable[[], None]:
     due = 0.0
 
     def report() -> None:
         nonlocal due
-        if run.clock.elapsed >= due:
-            due = run.clock.elapsed + 0.9 * PROGRESS_SECONDS
-            progress(_standing(run, scaling)[0])
+        if search.clock.elapsed >= due:
+            due = search.clock.elapsed + 0.9 * PROGRESS_SECONDS
+            progress(_standing(search)[0])
 
     return report

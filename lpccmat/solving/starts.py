@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem
-from lpccmat.solving.routes import begin
-from lpccmat.solving.running import Run
+from lpccmat.solving.plan import plan
+from lpccmat.solving.search import Search
 from lpccmat.support.arrays import Bools, Floats, numbers, vector
 from lpccmat.support.conflicts import Variables
 from lpccmat.support.threads import Clock, OutOfTime, run_all
@@ -59,19 +59,21 @@ class Start:
         return cls(x, given, np.arange(n) >= own)
 
 
-def offer_start(run: Run, start: Start, scaling: Scaling) -> None:
-    """Make the start, or a point like it, the run's incumbent. Warn if none is found."""
-    left = run.clock.remaining
-    clock = run.clock.share(min(max(SHARE * left, LEAST_SECONDS), left / 2) if left < math.inf else UNLIMITED_SECONDS)
+def offer_start(search: Search, start: Start) -> None:
+    """Make the start, or a point like it, the search's incumbent. Warn if none is found."""
+    scaling, left = search.scaling, search.clock.remaining
+    clock = search.clock.share(
+        min(max(SHARE * left, LEAST_SECONDS), left / 2) if left < math.inf else UNLIMITED_SECONDS
+    )
     missing = start.added & ~start.given
     point = _completed(start.x, missing, scaling, clock) if missing.any() else None
     if point is None:
-        _offer(run, np.ldexp(start.x, -scaling.columns))
-        if missing.any() or run.incumbent.best[1] is None:
+        _offer(search, np.ldexp(start.x, -scaling.columns))
+        if missing.any() or search.incumbent.best[1] is None:
             point = _repaired(start, scaling, clock)
     if point is not None:
-        _offer(run, point)
-    if run.incumbent.best[1] is None:
+        _offer(search, point)
+    if search.incumbent.best[1] is None:
         if not clock.remaining:
             reason = "the time for completing it ran out. Give all its columns, or a longer time limit"
         elif missing.any():
@@ -81,9 +83,9 @@ def offer_start(run: Run, start: Start, scaling: Scaling) -> None:
         warnings.warn(f"start was not used: {reason}.", LpccWarning, stacklevel=3)
 
 
-def _offer(run: Run, x: Floats) -> None:
+def _offer(search: Search, x: Floats) -> None:
     for polish in (False, True):
-        run_all([lambda polish=polish: run.incumbent.offer(x, polish=polish)], run.clock)
+        run_all([lambda polish=polish: search.incumbent.offer(x, polish=polish)], search.clock)
 
 
 def _repaired(start: Start, scaling: Scaling, clock: Clock) -> Floats | None:
@@ -101,6 +103,10 @@ def _repaired(start: Start, scaling: Scaling, clock: Clock) -> Floats | None:
     return _completed(start.x, loose, scaling, clock) if is_new and not loose.all() else None
 
 
+def _plan(search: Search) -> None:
+    plan(search, "branch")
+
+
 def _completed(x: Floats, free: Bools, scaling: Scaling, clock: Clock) -> Floats | None:
     """Return a feasible point of the scaled problem that is at or near x, except in the ``free`` columns."""
     stated, problem = scaling.original, scaling.problem
@@ -112,11 +118,9 @@ def _completed(x: Floats, free: Bools, scaling: Scaling, clock: Clock) -> Floats
         lower = np.maximum(np.ldexp(x - reach, -scaling.columns), problem.lower)
         upper = np.minimum(np.ldexp(x + reach, -scaling.columns), problem.upper)
         # The values are no surer than the box is wide, so a closer gap would be wasted.
-        search = Run(problem.unchecked(lower=lower, upper=upper), clock.share(clock.remaining), width)
+        search = Search(scaling.around(problem.unchecked(lower=lower, upper=upper)), clock, width, _plan)
         with suppress(OutOfTime):
-            go_on = begin(search, "branch")
-            if search.incumbent.best[1] is None and not search.finished:
-                go_on()
+            search.run()
         if (point := search.incumbent.best[1]) is not None:
             return point
     return None

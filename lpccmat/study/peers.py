@@ -11,7 +11,7 @@ from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem
 from lpccmat.results import Status
-from lpccmat.solving.mip import with_binaries
+from lpccmat.solving.engines.mip import with_binaries
 from lpccmat.support.extras import require
 from lpccmat.support.threads import Clock, OutOfTime
 

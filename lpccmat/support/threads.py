@@ -24,6 +24,9 @@ MAX_THREADS = 8
 
 GRACE = 0.7
 
+CHECK_WORK = 1e-4
+"""The Python between two looks at the clock counts as this many seconds of work."""
+
 _here = threading.local()
 
 
@@ -45,13 +48,30 @@ class Clock:
         self._parent: Clock | None = None
         self.tick: Callable[[], None] = lambda: None
         """What the calling thread does from time to time while it waits for the workers."""
+        self.pause: Callable[[], None] = lambda: None
+        """What `check` does first: a task that takes turns with others rests in it."""
+        self._work = [0.0]
         self._start, self._delay = time.perf_counter(), LEDGER.now()
 
     def share(self, seconds: float) -> "Clock":
         """Return a clock that runs out after this long, or with this one. Cancelling it leaves this one running."""
         child = Clock(min(seconds, self.remaining), self.threads)
-        child._parent, child.tick = self, self.tick
+        child._parent, child.tick, child.pause, child._work = self, self.tick, self.pause, self._work
         return child
+
+    def unlimited(self) -> "Clock":
+        """Return a clock that runs out with this one, but has no ``limit`` of its own."""
+        child = self.share(math.inf)
+        child.limit = math.inf
+        return child
+
+    @property
+    def work(self) -> float:
+        """The work that the whole call has counted, in seconds of a typical core. It is the same on every run."""
+        return self._work[0]
+
+    def count(self, work: float) -> None:
+        self._work[0] += work
 
     @property
     def cancelled(self) -> bool:
@@ -66,7 +86,8 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.cancelled else max(0.0, self.limit - self.elapsed)
+        own = 0.0 if self._cancelled else max(0.0, self.limit - self.elapsed)
+        return own if self._parent is None else min(own, self._parent.remaining)
 
     @property
     def compile_time(self) -> float:
@@ -84,6 +105,8 @@ class Clock:
 
     def check(self) -> None:
         """Raise `OutOfTime` once the limit has passed or the call was cancelled."""
+        self.count(CHECK_WORK)
+        self.pause()
         if not self.remaining:
             raise OutOfTime
 
@@ -116,6 +139,11 @@ def _start(task: Callable[[], Result]) -> Future[Result]:
     except RuntimeError:
         if threading.main_thread().is_alive() and not getattr(threading, "_SHUTTING_DOWN", False):
             raise
+    return on_new_thread(task)
+
+
+def on_new_thread(task: Callable[[], Result]) -> Future[Result]:
+    """Start a task on a worker of its own."""
     future: Future[Result] = Future()
 
     def work() -> None:

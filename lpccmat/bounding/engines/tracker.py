@@ -6,11 +6,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.pool import WithCuts
 from lpccmat.lp.certificate import DualBound, dual_bound
 from lpccmat.lp.tolerances import GAP, TIE, Objective
+from lpccmat.points.incumbent import Incumbent
 from lpccmat.problem import Problem
 from lpccmat.results import Status, Step
 from lpccmat.support.arrays import Floats
@@ -96,7 +96,7 @@ class Tracker:
 
     def round(self, z: Floats) -> None:
         if self._incumbent is not None and not self.closed:
-            self._incumbent.offer(z, polish=True)
+            self._incumbent.offer(z[: self._incumbent.width], polish=True)
 
     def stalled(self, steps: Sequence[int], values: Sequence[float], finest: float = GAP) -> bool:
         """Say whether a method with these bounds after these steps has stalled. A gain under ``finest`` is none."""

@@ -3,6 +3,7 @@
 import math
 import threading
 from contextlib import suppress
+from contextvars import ContextVar
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,11 +14,14 @@ from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.highs import Outcome
 from lpccmat.lp.rounding import dot
 from lpccmat.lp.tolerances import FAR, GAP, ROW, Objective
+from lpccmat.points.faces import Faces
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Floats, Ints
-from lpccmat.support.kernels import kernel
+from lpccmat.support.arrays import Floats
 from lpccmat.support.linear import Box, Rows
 from lpccmat.support.threads import Clock, OutOfTime
+
+FINDER: ContextVar[object] = ContextVar("finder", default=None)
+"""Who gets the credit for a point that is offered from here."""
 
 
 class Incumbent:
@@ -31,11 +35,14 @@ class Incumbent:
         self.aim = max(self.gap / 10, self.gap - 9 * GAP)
         self._problem, self._clock, self._objective = problem, clock, Objective.of(problem)
         self._rows, self._step = Rows(problem.A, problem.row_lower, problem.row_upper), _step(problem)
-        self._graph, self._long = problem.listed().adjacency, problem.sets.take(~problem.sets.short)
+        self._faces, self.width = Faces(problem), problem.c.size
         self._lock, self._margins = threading.Lock(), (0.0, 0.0, 0.0)
         self.best: tuple[float, Floats | None] = (np.inf, None)
         self.unbounded = False
         """Whether the face of a feasible point was found to hold ever better ones."""
+        self.finder: object = None
+        self.sealed = False
+        """Once the answer is read, a thread that is still winding up must not change it."""
         self._followed: Floats | None = None
 
     @property
@@ -62,17 +69,15 @@ class Incumbent:
             return 0.0 if bound == value else np.inf
         return max(value - bound, 0.0) / max(abs(value), self._objective.grain)
 
-    def refutes(self, bound: float, box: Box) -> bool:
-        """Say whether the point lies in the box, and is clearly better than a bound that is claimed there."""
-        value, x = self.best
-        return x is not None and value < bound - 10 * self._margins[0] and bool(((box[0] <= x) & (x <= box[1])).all())
+    def is_clearly_below(self, bound: float) -> bool:
+        return self.best[0] < bound - 10 * self._margins[0]
 
     def offer(self, x: Floats, *, polish: bool = False, snap: bool = False) -> None:
         """Keep the point that x rounds to, if it is better.
 
         ``polish`` solves for its continuous part again. With ``snap``, an x that is on its face up to rounding is not.
         """
-        face, cost, offset = self.face(x), self._objective.cost, self._objective.offset
+        face, cost, offset = self._faces.of(x), self._objective.cost, self._objective.offset
         # Where the objective's terms cancel, the tolerance on the rows is worth more than the gap.
         polish = polish or bool(ROW * np.abs(cost * x).sum() > self._objective.gap(10 * GAP, dot(cost, x, offset)))
         with self._lock:
@@ -82,8 +87,8 @@ class Incumbent:
     def offer_with(self, x: Floats, direction: Floats) -> bool:
         """Say whether x rounds to a feasible point that is zero on all that conflicts with the direction."""
         with self._lock:
-            self._keep(point := self._any_point(x, self.face(x, self._blocked(direction))))
-        if point is not None and not point[self._blocked(direction)].any():
+            self._keep(point := self._any_point(x, self._faces.of(x, self._faces.blocked(direction))))
+        if point is not None and not point[self._faces.blocked(direction)].any():
             return True
         if point is not None:
             self.offer(point, polish=True)
@@ -101,12 +106,6 @@ class Incumbent:
         self._lp.set_cost(self._objective.cost, self._objective.offset)
         return point
 
-    def _blocked(self, x: Floats) -> Bools:
-        """Return which variables conflict with a nonzero of x."""
-        blocked: Bools = self._graph @ (x != 0) > 0
-        blocked[self._long.blocked(x != 0)] = True
-        return blocked
-
     def _nearer(self, x: Floats, face: Box) -> Floats:
         """If x is so far out that rounding blurs its value, look for as good a point nearer in."""
         objective = self._objective
@@ -121,9 +120,11 @@ class Incumbent:
         return x
 
     def _keep(self, x: Floats | None) -> None:
-        if x is not None and (value := dot(self._objective.cost, x, self._objective.offset)) < self.best[0]:
+        if x is None or self.sealed:
+            return
+        if (value := dot(self._objective.cost, x, self._objective.offset)) < self.best[0]:
             tolerance, aim, enough = (self._objective.gap(share, value, x) for share in (GAP, self.aim, self.gap))
-            self._margins, self.best = (tolerance, aim, enough), (value, x + 0.0)
+            self._margins, self.best, self.finder = (tolerance, aim, enough), (value, x + 0.0), FINDER.get()
 
     def _rounding(self, x: Floats, face: Box, polish: bool, cutoff: float | None = None) -> Floats | None:
         """Return a feasible point of the face, if one is found that may be below the cutoff."""
@@ -143,26 +144,9 @@ class Incumbent:
                     self._keep(inside)
                     self.unbounded = True
                     return inside
+                if answer.outcome is Outcome.FAILED and answer.x is not None and satisfies(self._rows, answer.x, ROW):
+                    return answer.x
         return point if satisfies(self._rows, point, ROW) else None
-
-    def zeros(self, size: Floats, zero: Bools | None = None) -> Bools:
-        """Return what to make zero: ``zero``, and each member's neighbours from the largest member down."""
-        problem, zero = self._problem, np.zeros(size.size, np.bool_) if zero is None else zero
-        size = np.where((problem.lower > 0) | (problem.upper < 0), np.inf, size)
-        if self._long:
-            zero[self._long.outside_best(np.where(zero, 0.0, size))] = True
-        order = problem.members[np.argsort(-size[problem.members], kind="stable")]
-        _zero_neighbours(self._graph.indptr, self._graph.indices, order, zero)
-        return zero
-
-    def face(self, x: Floats, zero: Bools | None = None) -> Box:
-        """Return bounds that fix the integers and the `zeros` of x."""
-        problem = self._problem
-        rounded = np.where(problem.integer, np.round(x), x)
-        zero = self.zeros(np.abs(rounded), zero)
-        fixed, rounded[zero] = problem.integer | zero, 0.0
-        lower, upper = np.where(fixed, rounded, -np.inf), np.where(fixed, rounded, np.inf)
-        return np.maximum(lower, problem.lower), np.minimum(upper, problem.upper)
 
     @cached_property
     def _lp(self) -> CheckedLp:
@@ -176,10 +160,3 @@ def _step(problem: Problem) -> float:
     costs = [Fraction(cost) for cost in np.unique(problem.c).tolist()]
     common = max(cost.denominator for cost in costs)
     return float(Fraction(math.gcd(*(int(cost * common) for cost in costs)), common))
-
-
-@kernel
-def _zero_neighbours(indptr: Ints, neighbours: Ints, order: Ints, zero: Bools) -> None:
-    for j in order:
-        for k in range(indptr[j], indptr[j] if zero[j] else indptr[j + 1]):
-            zero[neighbours[k]] = True

@@ -1,20 +1,18 @@
-"""A search over the stable sets of the conflict graph, for problems whose rows bind little.
+"""The engine over the stable sets of the conflict graph, for problems whose rows bind little.
 
 With the rows priced out by any duals, a member that may be nonzero is worth at most a fixed weight. The members that
 are nonzero form a stable set, which takes at most one from each clique. So a cover by cliques bounds a node with no LP,
-in a microsecond on bitsets. Only a maximal set that is heavy enough goes to the LP, as a node of a `Tree`.
+in a microsecond on bitsets. Only a maximal set that is heavy enough goes to the LP, as a node of a `DenseEngine`.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.lp.certificate import dual_bound
 from lpccmat.lp.tolerances import RESIDUE
-from lpccmat.solving.tree import Tree
+from lpccmat.solving.engines.dense import DenseEngine
 from lpccmat.support.arrays import Bools, Flags, Floats, Ints, canonical
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.kernels.instructions import atomic_add, trailing_zeros
@@ -33,8 +31,8 @@ PROMISE = 0.1
 SWAPS = 30
 """The local search makes this many for each node."""
 
-SECOND, SLICE, LEAVES = 150_000_000, 3_000_000, 64
-"""About a second of work. After this much, or so many leaves, a thread solves them and looks at the clock."""
+SECOND, LEAVES = 150_000_000, 64
+"""About a second of work. After so many leaves, a thread solves them and looks at the clock."""
 
 ONE = np.uint64(1)
 
@@ -58,23 +56,25 @@ class Path(NamedTuple):
     leaves: Bools
 
 
-class Stable:
-    """Minimises ``sign * objective``. The search may be paused and taken up again. It has no bound until it ends."""
+class StableEngine:
+    """An `Engine` that has no bound until it ends. Its nodes are the subtrees of its own order."""
 
     unbounded = False
 
-    def __init__(self, tree: Tree, incumbent: Incumbent, clock: Clock) -> None:
+    def __init__(self, tree: DenseEngine, clock: Clock) -> None:
         problem = self._problem = tree.problem
-        self._incumbent, self._clock, self._trees = incumbent, clock, [tree.empty_copy() for _ in range(clock.threads)]
+        self._incumbent, self._clock = tree.formulation.incumbent, clock
+        self._trees = [tree.empty_copy() for _ in range(clock.threads)]
         members = problem.listed().members
         self._members = members[(problem.lower[members] <= 0) & (problem.upper[members] >= 0)]
         self._graph = canonical(problem.listed().adjacency[self._members][:, self._members])
         self._paths: list[Path] = []
-        self._next, self._tally = np.zeros(1, np.int64), np.zeros((clock.threads, 2), np.int64)
-        self._done, self._priced = [False] * clock.threads, Weights(-np.inf, 1.0, np.empty(0, np.int64))
+        self._next, self._tally = np.zeros(1, np.int64), np.zeros(clock.threads, np.int64)
+        self._done, self._busy = [False] * clock.threads, [False] * clock.threads
+        self._priced = Weights(-np.inf, 1.0, np.empty(0, np.int64))
 
     @staticmethod
-    def applies(tree: Tree) -> bool:
+    def applies(tree: DenseEngine) -> bool:
         listed = tree.problem.listed()
         return 0 < listed.members.size <= min(MOST_NODES, 2 * len(listed.conflicts) / LEAST_DEGREE)
 
@@ -97,11 +97,11 @@ class Stable:
 
     @property
     def nodes(self) -> int:
-        return int(self._tally[:, 0].sum()) + sum(tree.nodes for tree in self._trees)
+        return int(self._tally.sum()) + sum(tree.nodes for tree in self._trees)
 
     @property
-    def work(self) -> float:
-        return float(self._tally[:, 1].sum()) / SECOND
+    def has_work(self) -> bool:
+        return not all(done or busy for done, busy in zip(self._done, self._busy, strict=True))
 
     @property
     def exhausted(self) -> bool:
@@ -113,10 +113,6 @@ class Stable:
             return -np.inf
         passed_over = self._priced.base - self._priced.unit * self._limit if self._limit >= 0 else np.inf
         return min(passed_over, *(tree.bound for tree in self._trees))
-
-    @property
-    def finished(self) -> bool:
-        return self._incumbent.is_proved_by(self.bound)
 
     def start(self) -> None:
         """Number the nodes in the order of the search."""
@@ -133,15 +129,13 @@ class Stable:
                 Path(branches, others, chosen, total, np.full(1, -1), np.zeros((LEAVES, size), np.bool_))
             )
 
-    def work_on(self, thread: int, over: Callable[[], bool]) -> None:
-        """Do one thread's part, until none is left or ``over`` says so."""
-        path, tree = self._paths[thread], self._trees[thread]
-        while not self._done[thread] and not over():
-            self._clock.check()
-            count, leaves, spent = _search(self._bits, self._priced.weights, self._limit, self._next, path, SLICE)
-            self._solve(tree, path.leaves[:leaves], np.inf)
-            self._tally[thread] += count, spent + leaves * SECOND // 10_000
-            self._done[thread] = path.depth[0] < 0 and self._next[0] >= self._members.size
+    def explore(self, seat: int, budget: float) -> None:
+        path, work, self._busy[seat] = self._paths[seat], int(SECOND * budget), True
+        count, leaves, spent = _search(self._bits, self._priced.weights, self._limit, self._next, path, work)
+        self._solve(self._trees[seat], path.leaves[:leaves], np.inf)
+        self._clock.count(spent / SECOND)
+        self._tally[seat] += count
+        self._done[seat], self._busy[seat] = path.depth[0] < 0 and self._next[0] >= self._members.size, False
 
     @property
     def _limit(self) -> int:
@@ -161,13 +155,13 @@ class Stable:
         whole = unit * float(weights.sum())
         return Weights(value + whole - RESIDUE / 100 * (whole + abs(value)), unit * common, weights // common)
 
-    def _solve(self, tree: Tree, sets: Bools, work: float) -> None:
+    def _solve(self, tree: DenseEngine, sets: Bools, work: float) -> None:
         for chosen in sets:
             lower, upper = (side.copy() for side in tree.box)
             lower[self._members[~chosen]] = upper[self._members[~chosen]] = 0.0
             tree.add(-np.inf, (lower, upper))
         if len(sets):
-            tree.run(work)
+            tree.explore(0, work)
 
 
 @kernel

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.lp.tolerances import ZERO
+from lpccmat.points.faces import Faces
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats
 from lpccmat.support.linear import Box
@@ -23,8 +23,8 @@ FIRST_PENALTIES = (0.3, 0.03, 0.1, 0.01, 1.0)
 
 
 class Alternating:
-    def __init__(self, problem: Problem, incumbent: Incumbent, clock: Clock) -> None:
-        self._incumbent, self._clock, self._rng, self.runs = incumbent, clock, np.random.default_rng(0), 0
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self._faces, self._clock, self._rng, self.runs = Faces(problem), clock, np.random.default_rng(0), 0
         cost = problem.sign * problem.c
         self._cost = cost / (np.abs(cost[cost != 0]).mean() if cost.any() else 1.0)
         # A member of either sign has no linear penalty, and is left to the rounding.
@@ -39,9 +39,9 @@ class Alternating:
             self._clock.check()
             if (x := minimise(cost)) is None or not np.isfinite(x).all():
                 return None
-            zero = self._penalised & self._incumbent.zeros(np.abs(x) * penalties)
+            zero = self._penalised & self._faces.zeros(np.abs(x) * penalties)
             if not (broken := zero & (self._sign * x > ZERO)).any():
-                return self._incumbent.face(x)
+                return self._faces.of(x)
             penalties[broken] *= GROWTH
             cost = (self._cost + zero * self._sign * penalties) / max(1.0, penalties.max() / 1e3)
         return None

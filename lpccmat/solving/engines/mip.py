@@ -52,26 +52,37 @@ class Mip:
         )
         if not self.trusted:
             self._solver.set_options(mip_max_nodes=UNFIT_NODES)
-        self._report: Callable[[float], None] | None = None
+        self._is_enough: Callable[[float], bool] | None = None
+        self.clock, self._members, self._integers = clock, members, np.flatnonzero(problem.integer)
+        self._start: Floats | None = None
         self._solver.follow_mip(lambda x: offer(x[: lower.size]), self._note_bound)
 
-    def _note_bound(self, bound: float) -> None:
-        if self._report is not None and self.trusted and np.isfinite(bound):
-            self._report(self._with_margin(bound))
+    def start_from(self, x: Floats | None) -> None:
+        """Begin the next run at a point, of which x may be only the first columns."""
+        self._start = x
+
+    def _note_bound(self, bound: float) -> bool:
+        known = self.trusted and bool(np.isfinite(bound))
+        return known and self._is_enough is not None and self._is_enough(self._with_margin(bound))
 
     def _with_margin(self, bound: float) -> float:
         return bound - RESIDUE * abs(bound) + self._offset
 
     def solve(
-        self, box: Box, *, any_point: bool = False, report: Callable[[float], None] | None = None
+        self, box: Box, *, any_point: bool = False, is_enough: Callable[[float], bool] | None = None
     ) -> tuple[Outcome, float, Floats | None]:
         """Return how the run ended, a bound over the box that is -inf unless it is trusted, and the best point.
 
-        ``report`` is called with the bound so far while the run lasts.
+        While the run lasts, ``is_enough`` is asked whether the bound so far will do.
         """
-        solver, self._report = self._solver, report
+        solver, self._is_enough = self._solver, is_enough
         solver.set_bounds(np.maximum(box[0], self._bounds[0]), np.minimum(box[1], self._bounds[1]))
         solver.set_cost(0 * self._cost if any_point else self._cost)
+        if (start := self._start) is not None:
+            integers, switches = self._integers[self._integers < start.size], np.flatnonzero(self._members < start.size)
+            values = np.r_[start[integers], start[self._members[switches]] != 0]
+            solver.suggest(np.r_[integers, box[0].size + switches], values)
+        self._start = None
         outcome, bound, x = solver.run(), -np.inf, solver.x
         if outcome is Outcome.INFEASIBLE:
             bound, x = np.inf, None

@@ -1,35 +1,36 @@
-"""Branch and bound over dense tableaux, in Numba and on several threads. Python sees only points and trouble."""
+"""The engine over dense tableaux, which runs whole subtrees in Numba. Python sees only points and trouble."""
 
 import copy
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import cached_property
 
 import numpy as np
 
-from lpccmat.bounding.incumbent import Incumbent
 from lpccmat.lp.dense.checking import SMALLEST, Original
 from lpccmat.lp.dense.dual import solved_reference
 from lpccmat.lp.dense.tableau import DELAYED
 from lpccmat.lp.tolerances import GAP, ZERO
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.solving.branching import Search, whole_box
-from lpccmat.solving.tree.exploring import FULL, IDLE, POINT, TROUBLE, explore
-from lpccmat.solving.tree.nodes import NODES, STACK, Own, Shared
-from lpccmat.solving.tree.pool import COUNT, Pool, least_open, push, reserve
-from lpccmat.solving.tree.rules import Rules
+from lpccmat.solving.branching.choices import Branches
+from lpccmat.solving.engines.dense.exploring import FULL, IDLE, POINT, TROUBLE, explore
+from lpccmat.solving.engines.dense.nodes import NODES, STACK, Shared, Worker
+from lpccmat.solving.engines.dense.pool import COUNT, Pool, least_open, pop, push, reserve
+from lpccmat.solving.engines.node_solver import Child, NodeSolver
+from lpccmat.solving.formulation import Formulation
+from lpccmat.solving.nodes import Node, root_box
 from lpccmat.support.arrays import Floats
 from lpccmat.support.linear import Box
-from lpccmat.support.threads import Clock
+from lpccmat.support.threads import CHECK_WORK, Clock
 
 SECOND = 10_000_000_000
 """Work is counted, not timed, so that one thread always takes the same path. This much takes about a second."""
 
-SLICES, ON_HIGHS = (0.005, 0.05), 0.002
-"""Seconds of work: the least and the most between two looks at the clock, and what a node in HiGHS counts as."""
+TROUBLED_NODES, TROUBLED_WORK = 100, 0.002
+"""It is in trouble once it has handed so many nodes to HiGHS, and at these seconds each they outweigh its own work."""
 
 MOST_ENTRIES = 20_000_000
 """A larger tableau is never formed."""
@@ -45,39 +46,43 @@ def fits(problem: Problem) -> bool:
     return bool((m + DELAYED) * (n + DELAYED) <= MOST_ENTRIES and np.abs(problem.A.data).min(initial=1.0) > SMALLEST)
 
 
-class Tree:
-    """Minimises ``sign * objective``. The search may be paused and taken up again, unless the clock stopped it."""
+class DenseEngine:
+    """An `Engine`. A node's decisions may only make columns zero, and confine integers."""
 
-    def __init__(self, problem: Problem, incumbent: Incumbent, clock: Clock) -> None:
-        self.problem, self._incumbent, self._clock = problem, incumbent, clock
-        self.box = lower, upper = whole_box(problem)
+    has_work = True
+
+    def __init__(self, formulation: Formulation, clock: Clock, nodes: Iterable[Node] = (Node(),)) -> None:
+        self.formulation, self._incumbent, self._clock = formulation, formulation.incumbent, clock
+        self.problem = problem = formulation.problem
+        self.box = lower, upper = root_box(problem)
         box = np.array([np.r_[lower, problem.row_lower], np.r_[upper, problem.row_upper]])
         reference, self.basis = solved_reference(problem, box, clock)
-        rules, original = Rules.of(problem), Original.of(problem, implied_box(problem))
-        self.shared = Shared(original, reference, rules, Pool.of(box, rules.integers, clock.threads), np.zeros(2))
+        branches, original = Branches.of(problem), Original.of(problem, implied_box(problem))
+        self.shared = Shared(original, reference, branches, Pool.of(box, branches.integers, clock.threads), np.zeros(2))
         slot_bytes = 8 * (reference.basic.size + DELAYED) * (reference.nonbasic.size + DELAYED)
         self._depth = STACK + int(np.clip(STACK_BYTES // slot_bytes - STACK, 2, DEEPEST))
         self._empty()
-        self.add(-np.inf, self.box)
+        for node in nodes:
+            self.add(node.bound, node.box(self.box))
         least_open(self.shared.pool)  # loaded here, so that no thread that watches the clock has to
 
-    def empty_copy(self) -> "Tree":
-        """Return a tree of the same problem with no node, to search only what is added to it."""
-        tree = copy.copy(self)
-        vars(tree).pop("_highs", None)
-        tree._empty()
-        return tree
+    def empty_copy(self) -> "DenseEngine":
+        """Return an engine for the same problem with no node, to search only what is added to it."""
+        engine = copy.copy(self)
+        engine._empty()
+        return engine
 
     def _empty(self) -> None:
         pool = self.shared.pool
         self.shared = self.shared._replace(pool=Pool.of(pool.box, pool.integers, pool.held.size))
-        self._own: dict[int, Own] = {}
+        self._workers: dict[int, Worker] = {}
         # A thread holds its own lock while it uses the pool. One that replaces the pool holds them all, and the gate.
         self._using, self._gate, self._one_highs = (
             [threading.Lock() for _ in pool.held],
             threading.Lock(),
             threading.Lock(),
         )
+        self._highs: NodeSolver | None = None
         self.troubled, self.unbounded, self.out_of_room = 0, False, False
 
     @property
@@ -91,28 +96,31 @@ class Tree:
         return float(value), costs[self.problem.c.size :]
 
     @property
+    def root_bound(self) -> float:
+        return self.root[0]
+
+    @property
     def bound(self) -> float:
         pool = self.shared.pool
         return float(min(self._least_open, pool.closed.min()))
 
     @property
     def nodes(self) -> int:
-        return sum(int(own.tally[NODES]) for own in list(self._own.values()))
+        return sum(int(worker.tally[NODES]) for worker in list(self._workers.values()))
 
     @property
     def work(self) -> float:
         """The work so far, in seconds of a typical core."""
-        return sum(int(own.slots.work[0]) for own in list(self._own.values())) / SECOND + ON_HIGHS * self.troubled
+        return sum(int(worker.slots.work[0]) for worker in list(self._workers.values())) / SECOND
+
+    @property
+    def in_trouble(self) -> bool:
+        return self.troubled > max(TROUBLED_NODES, self.work / TROUBLED_WORK)
 
     @property
     def exhausted(self) -> bool:
         """Whether the search can go no further."""
         return self.unbounded or self.out_of_room or self._least_open >= self._incumbent.cutoff
-
-    @property
-    def finished(self) -> bool:
-        """Whether the question is settled."""
-        return self.unbounded or (self.exhausted and self._incumbent.is_proved_by(self.bound))
 
     @property
     def _least_open(self) -> float:
@@ -125,30 +133,34 @@ class Tree:
         if (box[0] <= box[1]).all():
             push(self.shared.pool, bound, self.basis, np.array(box))
 
-    def run(self, work: float) -> None:
-        """Search on this thread until nothing is open, or for this much more `work`."""
-        until = self.work + work
-        self.work_on(0, lambda: self.work >= until)
+    def open_nodes(self) -> list[Node]:
+        """Take out what is left to explore, while no thread is at work."""
+        pool, n, nodes = self.shared.pool, self.problem.c.size, []
+        codes, box = np.empty_like(self.basis), np.empty_like(pool.box)
+        while pop(pool, 0, np.inf, False, codes, box):
+            nodes.append(Node.of_box(float(pool.held[0]), (box[0, :n], box[1, :n]), self.box))
+        return nodes
 
-    def work_on(self, thread: int, over: Callable[[], bool]) -> None:
-        """Do one thread's part, until nothing is open or ``over`` says so."""
-        if thread not in self._own:
-            self._own[thread] = Own.of(thread, self.shared, self._depth)
-        own = self._own[thread]
-        while not self.exhausted and not over():
+    def explore(self, seat: int, budget: float) -> None:
+        if seat not in self._workers:
+            self._workers[seat] = Worker.of(seat, self.shared, self._depth)
+        worker, left = self._workers[seat], budget
+        while left > 0 and not self.exhausted:
             self._clock.check()
-            work = int(SECOND * min(max(self.work / 4, SLICES[0]), SLICES[1]))
-            with self._using[thread]:
-                shared, cutoff = self.shared, self._incumbent.cutoff
+            with self._using[seat]:
+                shared, cutoff, before = self.shared, self._incumbent.cutoff, int(worker.slots.work[0])
                 shared.limits[:] = cutoff, min(self._incumbent.best[0], cutoff + GAP * abs(cutoff) + ZERO)
-                reason = explore(shared, own, work, bool(shared.pool.counts[COUNT] > self._most_nodes // 2))
+                crowded = bool(shared.pool.counts[COUNT] > self._most_nodes // 2)
+                reason = explore(shared, worker, int(SECOND * min(left, 0.1)) + 1, crowded)
                 if reason in (POINT, TROUBLE):
-                    self._take_back(own, reason)
-                shared.pool.held[thread] = np.inf
+                    self._take_back(worker, reason)
+                shared.pool.held[seat] = np.inf
+            self._clock.count(spent := (int(worker.slots.work[0]) - before) / SECOND)
+            left -= spent + (TROUBLED_WORK if reason == TROUBLE else CHECK_WORK)
             if reason == FULL:
                 self._make_room()
             elif reason == IDLE and not self.exhausted:
-                time.sleep(1e-4)
+                time.sleep(CHECK_WORK)
 
     @cached_property
     def _most_nodes(self) -> int:
@@ -168,20 +180,18 @@ class Tree:
                 self.shared = self.shared._replace(pool=pool.grown(capacity))
             self.out_of_room = bool(needed > self.shared.pool.keys.size)
 
-    def _take_back(self, own: Own, reason: int) -> None:
+    def _take_back(self, worker: Worker, reason: int) -> None:
         """Close the node by its point, or else let HiGHS solve and split it."""
-        n, pool, bound, x = self.problem.c.size, self.shared.pool, float(own.bound[0]), own.choices.x
+        n, pool, bound, x = self.problem.c.size, self.shared.pool, float(worker.bound[0]), worker.choices.x
         if reason == POINT and np.isfinite(x).all():
-            self._incumbent.offer(np.where(np.abs(x) > ZERO, x, 0.0), snap=True)
+            self.formulation.offer(np.where(np.abs(x) > ZERO, x, 0.0), snap=True)
         if bound < self._incumbent.cutoff:
             with self._one_highs:
                 self.troubled += 1
-                for child, box in self._highs.split(bound, (own.box[0, :n].copy(), own.box[1, :n].copy())):
-                    if (box[0] <= box[1]).all():
-                        push(pool, child, own.basis, np.array(box))
+                self._highs = self._highs or NodeSolver(self.formulation, Branches.of(self.problem), self._clock)
+                node = Node.of_box(bound, (worker.box[0, :n], worker.box[1, :n]), self.box)
+                for child, *_ in self._highs.expand(Child(node)):
+                    if np.less_equal(*(box := child.box(self.box))).all():
+                        push(pool, child.bound, worker.basis, np.array(box))
                 bound, self.unbounded = self._highs.closed, self._highs.unbounded
-        pool.closed[own.number] = min(pool.closed[own.number], bound)
-
-    @cached_property
-    def _highs(self) -> Search:
-        return Search(self.problem, self._incumbent, self._clock)
+        pool.closed[worker.number] = min(pool.closed[worker.number], bound)

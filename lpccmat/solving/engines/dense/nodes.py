@@ -10,8 +10,8 @@ from lpccmat.lp.dense.dual import CUT_OFF, EMPTY, STEPS, dual_steps
 from lpccmat.lp.dense.tableau import Slots
 from lpccmat.lp.dense.vectors import copy
 from lpccmat.lp.tolerances import TIE
-from lpccmat.solving.tree.pool import Pool, push
-from lpccmat.solving.tree.rules import Choices, Rules
+from lpccmat.solving.branching.choices import Branches, Choices
+from lpccmat.solving.engines.dense.pool import Pool, push
 from lpccmat.support.arrays import Flags, Floats, Ints
 from lpccmat.support.kernels import lean
 
@@ -30,12 +30,12 @@ class Shared(NamedTuple):
 
     lp: Original
     reference: Reference
-    rules: Rules
+    branches: Branches
     pool: Pool
     limits: Floats
 
 
-class Own(NamedTuple):
+class Worker(NamedTuple):
     """What one thread works with. A node that it hands back has its ``basis``, ``box`` and ``bound`` here."""
 
     number: int
@@ -49,44 +49,48 @@ class Own(NamedTuple):
     bound: Floats
 
     @classmethod
-    def of(cls, number: int, shared: Shared, depth: int) -> "Own":
-        box, choices = shared.pool.box, Choices.of(shared.rules)
+    def of(cls, number: int, shared: Shared, depth: int) -> "Worker":
+        box, choices = shared.pool.box, Choices.of(shared.branches)
         slots, (outcomes, tally) = shared.reference.slots(depth, box), np.zeros((2, STACK), np.int64)
         codes, basis = np.zeros((2, box.shape[1]), np.uint8)
         return cls(number, slots, choices, outcomes, tally, codes, basis, box.copy(), np.zeros(1))
 
 
 @lean
-def closes(shared: Shared, own: Own, bound: float) -> bool:
+def closes(shared: Shared, worker: Worker, bound: float) -> bool:
     """Say whether a checked bound closes its node, and if so keep it."""
     closing: bool = bound >= shared.limits[CUTOFF]
     if closing:
-        shared.pool.closed[own.number] = min(shared.pool.closed[own.number], bound)
+        shared.pool.closed[worker.number] = min(shared.pool.closed[worker.number], bound)
     return closing
 
 
 @lean
-def solve(shared: Shared, own: Own, s: int, most: int) -> int:
+def solve(shared: Shared, worker: Worker, slot: int, step_limit: int) -> int:
     """Take at most so many steps on a slot; with 0, as many as a sound solve may need."""
-    cutoff, w = shared.limits[CUTOFF], own.slots
-    outcome = dual_steps(w, s, shared.limits[AIM], most or STEPS * own.codes.size)
-    claimed = outcome == EMPTY or w.objective[s] >= cutoff
-    if claimed and closes(shared, own, checked_bound(shared.lp, shared.reference, w, s, outcome == EMPTY, cutoff)):
+    cutoff, slots = shared.limits[CUTOFF], worker.slots
+    outcome = dual_steps(slots, slot, shared.limits[AIM], step_limit or STEPS * worker.codes.size)
+    claimed = outcome == EMPTY or slots.objective[slot] >= cutoff
+    if claimed and closes(
+        shared, worker, checked_bound(shared.lp, shared.reference, slots, slot, outcome == EMPTY, cutoff)
+    ):
         return CLOSED
     return TROUBLED if outcome in (EMPTY, CUT_OFF) else outcome
 
 
 @lean
-def leave(shared: Shared, own: Own, s: int, hand_back: bool) -> None:
+def leave(shared: Shared, worker: Worker, slot: int, hand_back: bool) -> None:
     """Close a node or put it in the pool, or else hand it back to the caller."""
-    w = own.slots
-    bound = checked_bound(shared.lp, shared.reference, w, s, False, w.objective[s] - TIE * abs(w.objective[s]))
-    bound = max(bound, shared.pool.held[own.number])
+    slots = worker.slots
+    bound = checked_bound(
+        shared.lp, shared.reference, slots, slot, False, slots.objective[slot] - TIE * abs(slots.objective[slot])
+    )
+    bound = max(bound, shared.pool.held[worker.number])
     if hand_back:
-        store(w, s, own.basis)
-        copy(own.box[0], w.box[s, 0])
-        copy(own.box[1], w.box[s, 1])
-        own.bound[0] = bound
-    elif not closes(shared, own, bound):
-        store(w, s, own.codes)
-        push(shared.pool, bound, own.codes, w.box[s])
+        store(slots, slot, worker.basis)
+        copy(worker.box[0], slots.box[slot, 0])
+        copy(worker.box[1], slots.box[slot, 1])
+        worker.bound[0] = bound
+    elif not closes(shared, worker, bound):
+        store(slots, slot, worker.codes)
+        push(shared.pool, bound, worker.codes, slots.box[slot])

@@ -1,0 +1,1 @@
+"""What can be branched on, and what each branch has gained so far."""

@@ -1,0 +1,138 @@
+"""The one rule that shares out a search's effort: each helper gets it in proportion to its weight.
+
+A helper's weight is its prior, plus the share of the gap that it should close if its own effort were doubled. That is
+judged from the last doubling: by the points that were found on its turns, and by how far its own bound is heading past
+the best one. A bound that is heading for less shrinks the prior instead.
+
+Effort is time. On one thread it is counted work instead, so that every run takes the same path.
+"""
+
+import math
+import threading
+import time
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from lpccmat.points.incumbent import FINDER, Incumbent
+from lpccmat.support.pausing import Pausable
+from lpccmat.support.threads import Clock
+
+LIKELY, USEFUL, POSSIBLE = 0.6, 0.12, 0.015
+"""The priors: of what should settle the search, of what mostly helps, and of what must earn its turns."""
+
+SLICES, LEAST = (0.004, 0.06), 1e-4
+"""A turn lasts a quarter of the effort so far, within these seconds. None counts as less than the last."""
+
+SLOW = 0.8
+"""A search is slow while doubling its effort leaves this share of the gap."""
+
+
+@dataclass(eq=False)
+class Helper:
+    """Anything that takes turns: a tree, a way to find points, the cuts.
+
+    ``work`` gets a seat's number and the effort to spend, and says whether there is more to do. As many threads as
+    there are ``seats`` can be in it at once. It has no turn until the search has spent the effort ``after``, unless a
+    thread would be idle. The search goes on for as long as some helper is ``exact``, that is, able to settle it.
+    """
+
+    work: Callable[[int, float], bool]
+    prior: Callable[[], float]
+    seats: int = 1
+    after: float = 0.0
+    exact: bool = False
+    ready: Callable[[], bool] = lambda: True
+    bound: Callable[[], float] = lambda: -math.inf
+    close: Callable[[], None] = lambda: None
+    efforts: list[float] = field(default_factory=lambda: [0.0])
+    bounds: list[float] = field(default_factory=lambda: [-math.inf])
+    point_gains: list[float] = field(default_factory=lambda: [0.0])
+    free: deque[int] = field(default_factory=deque)
+
+    def weight(self, bound: float, value: float) -> float:
+        """Return its weight, while the search has this bound and a point of this value."""
+        half = bisect_right(self.efforts, self.efforts[-1] / 2) - 1
+        weight, own, earlier = self.prior(), self.bounds[-1], self.bounds[max(half, min(1, len(self.bounds) - 1))]
+        if 0 < value - bound < math.inf and math.isfinite(own - earlier):
+            left = max(value - max(2 * own - earlier, own), 0.0) / (value - bound)
+            weight = weight + 1 - left if left <= 1 else weight * max(1 / left**2, POSSIBLE / USEFUL)
+        return weight + min(self.point_gains[-1] - self.point_gains[half], LIKELY)
+
+
+class Schedule:
+    """The helpers of the search that has this incumbent and this ``bound``."""
+
+    def __init__(self, clock: Clock, incumbent: Incumbent, bound: Callable[[], float]) -> None:
+        self._clock, self._incumbent, self._bound, self.effort = clock, incumbent, bound, 0.0
+        self._gaps = [(0.0, math.inf)]
+        self.now: Callable[[], float] = time.perf_counter if clock.threads > 1 else lambda: clock.work
+        self._helpers: list[Helper] = []
+        self.lock = threading.Condition()
+
+    def add(self, helper: Helper) -> Helper:
+        helper.free.extend(range(helper.seats))
+        with self.lock:
+            self._helpers.append(helper)
+            self.lock.notify_all()
+        return helper
+
+    def add_task(self, task: Callable[[Clock], object], prior: Callable[[], float], **options: object) -> Helper:
+        """Add a helper that is a plain function, whose turns end when it looks at its clock."""
+        paused = Pausable(task, self._clock, self.now)
+        return self.add(Helper(lambda _, budget: paused.advance(budget), prior, close=paused.close, **options))  # type: ignore[arg-type]
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the last doubling of the effort left most of the gap open."""
+        earlier = self._gaps[max(bisect_right(self._gaps, (self.effort / 2, math.inf)) - 1, 0)][1]
+        return not self._gaps[-1][1] < SLOW * earlier
+
+    @property
+    def can_settle(self) -> bool:
+        return any(helper.exact for helper in self._helpers)
+
+    def close(self) -> None:
+        """End every helper."""
+        with self.lock:
+            helpers, self._helpers = self._helpers, []
+            self.lock.notify_all()
+        for helper in helpers:
+            helper.close()
+
+    def rest(self) -> None:
+        """Wait a moment, or until a turn ends."""
+        with self.lock:
+            self.lock.wait(SLICES[0] / 2)
+
+    def turn(self) -> None:
+        """Give one turn to the helper that has had least for its weight, or wait a moment if none can take it."""
+        bound, value = self._bound(), self._incumbent.best[0]
+        with self.lock:
+            if not (ready := [helper for helper in self._helpers if helper.free and helper.ready()]):
+                self.rest()
+                return
+            helper = min(
+                ready,
+                key=lambda each: (max(each.after, self.effort), (each.efforts[-1] + LEAST) / each.weight(bound, value)),
+            )
+            seat = helper.free.popleft()
+            self._gaps.append((self.effort, value - bound))
+        start, mark = self.now(), FINDER.set(helper)
+        try:
+            goes_on = helper.work(seat, min(max(self.effort / 4, SLICES[0]), SLICES[1]))
+        finally:
+            FINDER.reset(mark)
+        spent, own, found = max(self.now() - start, LEAST), helper.bound(), self._incumbent.best[0]
+        gained = self._incumbent.finder is helper and found < value < math.inf
+        gain = (value - found) / max(min(value - bound, abs(value)), value - found) if gained else 0.0
+        with self.lock:
+            self.effort += spent
+            helper.efforts.append(helper.efforts[-1] + spent)
+            helper.bounds.append(own)
+            helper.point_gains.append(helper.point_gains[-1] + gain)
+            helper.free.append(seat)
+            self.lock.notify_all()
+            if not goes_on:
+                self._helpers = [each for each in self._helpers if each is not helper]

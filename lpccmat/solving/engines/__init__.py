@@ -1,0 +1,29 @@
+"""The engines, which explore nodes: over dense tableaux, over HiGHS's LPs or its MIP, and over stable sets."""
+
+from typing import Protocol
+
+
+class Engine(Protocol):
+    """Holds the open nodes of one formulation, packed as suits it. It starts with the root."""
+
+    @property
+    def bound(self) -> float:
+        """The weakest bound of a node, open or closed."""
+
+    @property
+    def nodes(self) -> int:
+        """How many nodes it has solved."""
+
+    @property
+    def unbounded(self) -> bool: ...
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it can go no further."""
+
+    @property
+    def has_work(self) -> bool:
+        """Whether one more thread would find something to do."""
+
+    def explore(self, seat: int, budget: float) -> None:
+        """Explore for about this many seconds of work. Threads can do so at once, each on a seat of its own."""

@@ -1,0 +1,120 @@
+"""The compiler in the search: the followers' identities and the disjunctive cuts, as far as they pay.
+
+Their bounds count at once. What binds goes into `Search.root`, from which the tree and the MIP start again if that is
+worth it. Once the levels are found, the helpers that need them join too.
+"""
+
+import numpy as np
+
+from lpccmat.bounding.engines.duality import with_paying_products
+from lpccmat.bounding.engines.hierarchy import Hierarchy
+from lpccmat.bounding.engines.tracker import Tracker
+from lpccmat.compiler.disjunctions import cover_disjunctions
+from lpccmat.compiler.levels import Levels
+from lpccmat.lp.tolerances import FAR
+from lpccmat.presolve.cutoff import no_worse_than
+from lpccmat.presolve.lifted import Lifted, has_gained
+from lpccmat.presolve.propagation import implied_box
+from lpccmat.problem import Problem
+from lpccmat.solving.effort import POSSIBLE, USEFUL
+from lpccmat.solving.engines.dense import DenseEngine
+from lpccmat.solving.engines.stable import StableEngine
+from lpccmat.solving.helpers import leader, parts
+from lpccmat.solving.helpers.points import after
+from lpccmat.solving.search import Search
+from lpccmat.solving.trees import Tree, is_boxed
+from lpccmat.support.arrays import Ints
+from lpccmat.support.linear import Rows
+from lpccmat.support.threads import Clock
+
+ROUNDS = 12
+"""The rounds of stable-set cuts before a tree starts, and of other cuts before it first thinks of starting again."""
+
+BINDING = 1e-6
+
+
+def add_cliques(search: Search, tree: Tree) -> None:
+    """Give a dense tree the stable-set cuts, if its boxed members have more conflicts than a matching."""
+    listed = search.tight.listed()
+    members = listed.members[(listed.upper - listed.lower)[listed.members] <= FAR]
+    if isinstance(tree.engine, DenseEngine) and listed.adjacency[members][:, members].nnz > members.size:
+        tracker = search.tracker(search.tight, search.clock)
+        levels = _hierarchy(search.tight, tracker)
+        for _ in levels.course():
+            if tracker.steps > ROUNDS or levels.lifting:
+                break
+        _hand_over(search, tree, search.tight, tracker)
+
+
+def join(search: Search, tree: Tree, *, with_levels: bool) -> None:
+    if search.tight.members.size and not isinstance(tree.engine, StableEngine):
+        compiler = Compiler(search, tree, with_levels)
+        search.schedule.add_task(compiler.run, lambda: compiler.prior, after=after(tree) / 2, bound=compiler.bound)
+
+
+class Compiler:
+    def __init__(self, search: Search, tree: Tree, with_levels: bool) -> None:
+        self._search, self._tree, self._with_levels, self.prior = search, tree, with_levels, USEFUL
+        self._trackers: list[Tracker] = []
+
+    def bound(self) -> float:
+        return max((tracker.value for tracker in self._trackers), default=-np.inf)
+
+    def run(self, clock: Clock) -> None:
+        search, lifted, owner = self._search, None, None
+        if self._with_levels and (levels := search.levels()) is not None:
+            parts.join_by_levels(search, levels)
+            leader.join(search, self._tree, levels)
+            lifted = self._with_identities(levels, clock)
+            owner = levels.identities.owner if lifted is None else lifted.owner
+        problem, x = search.root if lifted is None else lifted.extended, search.incumbent.best[1]
+        if x is not None and not is_boxed(problem) and problem.c.any():
+            problem = next(no_worse_than(problem, x, clock))
+        # On an unbounded variable a cut needs tiny entries, which trouble a tableau.
+        keeps = bool(np.ptp(implied_box(problem), axis=0).max() <= FAR) if after(self._tree) else is_boxed(problem)
+        if keeps or not after(self._tree):
+            self._cut(problem, owner, keeps, clock)
+
+    def _tracker(self, problem: Problem, clock: Clock) -> Tracker:
+        self._trackers = [*self._trackers, self._search.tracker(problem, clock)]
+        return self._trackers[-1]
+
+    def _with_identities(self, levels: Levels, clock: Clock) -> Lifted | None:
+        """Return the lifted problem, unless the identities gain and bound nothing."""
+        search = self._search
+        lifted = with_paying_products(Lifted(search.tight, levels), tracker := self._tracker(search.tight, clock))
+        if lifted.further is None and not has_gained(search.tight, lifted.problem):
+            return None
+        search.structure["duality"] = "duality rows"
+        _offer_root(search, self._tree, lifted.extended, tracker.value)
+        return lifted
+
+    def _cut(self, problem: Problem, owner: Ints | None, keeps: bool, clock: Clock) -> None:
+        tracker, due = self._tracker(problem, clock), ROUNDS
+        for _ in _hierarchy(problem, tracker, owner).course():
+            if tracker.steps >= due:
+                due, self.prior = 2 * due, USEFUL if tracker.value >= self._search.bound else POSSIBLE
+                if keeps:
+                    _hand_over(self._search, self._tree, problem, tracker)
+        if keeps:
+            _hand_over(self._search, self._tree, problem, tracker)
+
+
+def _hierarchy(problem: Problem, tracker: Tracker, owner: Ints | None = None) -> Hierarchy:
+    return Hierarchy(problem, cover_disjunctions(problem.listed(), "all", tracker.clock), tracker, (), owner=owner)
+
+
+def _hand_over(search: Search, tree: Tree, problem: Problem, tracker: Tracker) -> None:
+    """Offer the problem with the proven cuts that bind as the search's root."""
+    _, x, lp, _ = tracker.best
+    if x is not None and lp.cuts.lower.size and tracker.value > search.root_bound:
+        kept = np.flatnonzero(lp.proven & (lp.cuts.A @ x - lp.cuts.lower < BINDING))
+        search.structure["cuts"] = "cuts at the root"
+        cuts = Rows(lp.cuts.A[kept], lp.cuts.lower[kept], lp.cuts.upper[kept])
+        _offer_root(search, tree, problem.with_rows(cuts), tracker.value)
+
+
+def _offer_root(search: Search, tree: Tree, problem: Problem, bound: float) -> None:
+    search.root, search.root_bound = problem, bound
+    if not search.finished and tree.is_outdone_by(bound):
+        tree.start_again(problem)

@@ -1,0 +1,133 @@
+"""HiGHS's MIP as a helper, on the search's best formulation. It starts again when that has changed much.
+
+Members without bounds get no binary. The best point's value often bounds them, and then lets the MIP in.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from lpccmat.presolve.cutoff import no_worse_than
+from lpccmat.presolve.tightening import bounds_by_side, lp_box
+from lpccmat.problem import Problem
+from lpccmat.solving.effort import LIKELY, POSSIBLE, USEFUL, Helper
+from lpccmat.solving.engines.mip import FIT, Mip
+from lpccmat.solving.engines.sparse import SparseEngine
+from lpccmat.solving.formulation import Formulation
+from lpccmat.solving.helpers.points import LATER, after
+from lpccmat.solving.search import Search
+from lpccmat.solving.trees import Tree, is_boxed, with_set_rows
+from lpccmat.support.pausing import Pausable
+from lpccmat.support.threads import Clock
+
+SHORT_ROWS, SPARSE_ENTRIES = 5, 400_000
+"""A boxed model whose rows have this many entries on average suits the MIP. Past this size it gets no tableau."""
+
+MUCH = 0.1
+"""A MIP that lacks bounds starts again on a point that is better by this share."""
+
+
+def _has_short_rows(problem: Problem) -> bool:
+    return bool(problem.A.nnz <= SHORT_ROWS * problem.A.shape[0] and problem.sets.short.all())
+
+
+def leaves_little_to_a_tableau(problem: Problem) -> bool:
+    return problem.A.shape[0] * problem.c.size > SPARSE_ENTRIES and _has_short_rows(problem) and is_boxed(problem)
+
+
+def join(search: Search, tree: Tree, *, always: bool = False) -> None:
+    """Without ``always``, it runs only if there are integers or all members have bounds."""
+    problem, runs = search.tight, MipRuns(search, always)
+    if always or np.isinf(problem.upper - problem.lower)[problem.integer].any():
+        runs.helper.after = 0.0  # branching alone may never end on an integer that has no bounds
+    elif problem.integer.any() or (_has_short_rows(problem) and is_boxed(problem)):
+        runs.helper.after = after(tree) / 4
+    elif after(tree) and not _has_short_rows(problem):
+        return
+    else:
+        runs.helper.after = 3 * LATER
+    search.schedule.add(runs.helper)
+
+
+class MipRuns:
+    def __init__(self, search: Search, always: bool) -> None:
+        self._search, self._always = search, always
+        self._run: Pausable | None = None
+        self._engine: SparseEngine | None = None
+        self._root: Problem | None = None
+        self._value, self._started, self._complete, self._prior = np.inf, 0.0, False, USEFUL
+        self.helper = Helper(
+            self._work, lambda: self._prior, exact=True, ready=self._has_work, bound=self._bound, close=self._stop
+        )
+
+    def _bound(self) -> float:
+        return -np.inf if self._engine is None else self._engine.bound
+
+    def _has_work(self) -> bool:
+        return self._run is not None or self._is_stale()
+
+    def _is_stale(self) -> bool:
+        search, value = self._search, self._search.incumbent.best[0]
+        if self._root is None or self._always:
+            return self._root is None
+        if not self._complete:
+            return search.root is not self._root or value + MUCH * abs(value) < self._value
+        # HiGHS's own cuts mostly catch up with ours, but take a while.
+        tried = self.helper.efforts[-1] > 2 * self._started + 5 * LATER
+        return tried and search.root is not self._root and 2 * (value - search.root_bound) < value - self._bound()
+
+    def _work(self, _: int, budget: float) -> bool:
+        search = self._search
+        if self._is_stale():
+            self._stop()
+            self._root, self._value, self.helper.exact = search.root, search.incumbent.best[0], True
+            self._prior = USEFUL if search.root.integer.any() or is_boxed(search.root) else POSSIBLE
+            self._started = self.helper.efforts[-1]
+            self._run = Pausable(partial(self._solve, search.root), search.clock, search.schedule.now)
+        if self._run is not None and not self._run.advance(budget):
+            self._stop()
+            self.helper.exact = False
+        return True
+
+    def _stop(self) -> None:
+        if (run := self._run) is not None:
+            run.close()
+        if (engine := self._engine) is not None:
+            self._search.retire(engine)
+        self._run = self._engine = None
+
+    def _solve(self, problem: Problem, clock: Clock) -> None:
+        search, x, self._complete = self._search, self._search.incumbent.best[1], False
+        if x is not None and not is_boxed(problem) and problem.c.any():
+            for problem in no_worse_than(problem, x, clock):  # noqa: B020
+                if is_boxed(problem):
+                    search.structure["cutoff"] = "bounds from the best point's value"
+                    break
+        elif self._always or not is_boxed(problem):
+            problem = bounds_by_side(problem, clock)
+        formulation = Formulation(with_set_rows(problem), search.incumbent)
+        problem, needs_all = formulation.problem, not self._always and not problem.integer.any()
+        members = problem.listed().members
+        box = lower, upper = lp_box(problem, members, clock, proven=False, all_or_none=not self._always)
+        stated = members[np.maximum(-lower, upper)[members] <= FIT]
+        if stated.size < problem.members.size and needs_all:
+            return
+        mip, aim = None, search.incumbent.aim
+        if stated.size or problem.integer.any():
+            mip = Mip(
+                problem.listed(), box, stated, clock, aim - 0.9 * min(aim, 1e-7), partial(formulation.offer, snap=True)
+            )
+            mip.start_from(formulation.best_point())
+            self._complete = mip.trusted and stated.size == problem.members.size
+        self._prior = (
+            POSSIBLE
+            if not self._complete
+            else 4 * LIKELY
+            if _has_short_rows(problem) or problem.integer.any()
+            else USEFUL
+        )
+        if self._complete:
+            search.structure["mip"] = "a MIP with proved big-Ms"
+        search.enlist(engine := SparseEngine(formulation, clock, mip=mip))
+        self._engine = engine
+        engine.explore(0, np.inf)

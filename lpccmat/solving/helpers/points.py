@@ -1,0 +1,90 @@
+"""Which ways to find points a search gets. The methods are in `lpccmat.points`."""
+
+from functools import partial
+
+import numpy as np
+
+from lpccmat.lp.certificate import dual_bound
+from lpccmat.lp.dense.bases import load_first
+from lpccmat.lp.dense.primal import column_lengths, minimise
+from lpccmat.points.alternating import Alternating
+from lpccmat.points.descent import Descent
+from lpccmat.points.pivoting import is_square, pivoted
+from lpccmat.solving.effort import LIKELY, POSSIBLE, USEFUL
+from lpccmat.solving.engines.dense import SECOND, DenseEngine
+from lpccmat.solving.engines.stable import StableEngine
+from lpccmat.solving.search import Search
+from lpccmat.solving.trees import Tree
+from lpccmat.support.arrays import Floats
+from lpccmat.support.linear import Rows
+from lpccmat.support.threads import Clock
+
+LATER = 0.6
+"""The dense engine mostly ends within this much effort, and until then has only the helpers that suit a tableau."""
+
+WIDE = 0.05
+"""While the gap is wider than this, the first descent on a sparse model comes before all else."""
+
+FACE_WORK = 0.003
+"""Seconds of work for the integers and signed members that are left on a face."""
+
+
+def after(tree: Tree) -> float:
+    """Return the effort after which the helpers for sparse models start."""
+    return LATER if isinstance(tree.engine, DenseEngine | StableEngine) else 0.0
+
+
+def prior(search: Search) -> float:
+    """Return the prior of a way to find points. It matters most while there is none, or the gap closes slowly."""
+    return LIKELY / 2 if search.incumbent.best[1] is None else USEFUL if search.schedule.is_slow else POSSIBLE
+
+
+def join(search: Search, tree: Tree) -> None:
+    add, engine, descents = search.schedule.add_task, tree.engine, list[Descent]()
+    if isinstance(engine, StableEngine) or not search.tight.members.size:
+        return
+    if isinstance(engine, DenseEngine) and engine.problem.members.size:
+        add(partial(_alternate, engine), lambda: LIKELY / 2 if search.incumbent.best[1] is None else POSSIBLE)
+    later = after(tree)
+
+    def of_descent() -> float:
+        return prior(search) if descents or later or search.incumbent.gap_to(search.bound) < WIDE else 2 * LIKELY
+
+    add(partial(_descend, search, descents), of_descent, after=later)
+
+
+def pivot(search: Search) -> None:
+    """Solve a square system. The duals of its basis give a bound, which often shows that no other solution is better."""
+    problem = search.problem
+    if is_square(problem) and (found := pivoted(problem, search.clock)) is not None:
+        search.structure["square"] = "a square system, solved by pivoting"
+        (x, duals), rows = found, [Rows(problem.A, problem.row_lower, problem.row_upper)]
+        search.incumbent.offer(x, snap=True)
+        cost, offset = problem.sign * problem.c, problem.sign * problem.offset
+        search.raise_floor(dual_bound(cost, offset, rows, duals, (problem.lower, problem.upper), x).value)
+
+
+def _descend(search: Search, ended: list[Descent], clock: Clock) -> None:
+    """``ended`` shows when the first descent is over."""
+    descent = Descent(search.as_stated, search.scaling.columns, search.incumbent, clock)
+    while True:
+        descent.run()
+        ended[:] = [descent]
+
+
+def _alternate(engine: DenseEngine, clock: Clock) -> None:
+    """Run the alternating method on the root's tableau, and let an engine of its own solve the faces."""
+    method, reference, costs = Alternating(engine.problem, clock), engine.shared.reference, np.zeros(engine.basis.size)
+
+    def solve(cost: Floats) -> Floats:
+        costs[: cost.size], x, before = cost, np.empty(cost.size), int(slots.work[0])
+        minimise(slots, costs, lengths, x)
+        clock.count((int(slots.work[0]) - before) / SECOND)
+        return x
+
+    while True:
+        load_first(reference, slots := reference.slots(1, engine.shared.pool.box), engine.basis)
+        lengths = column_lengths(slots)
+        if (face := method.face(solve)) is not None:
+            (faces := engine.empty_copy()).add(-np.inf, face)
+            faces.explore(0, FACE_WORK)

@@ -1,0 +1,66 @@
+"""How a search begins: presolve, a first look that settles many problems, and then the helpers that apply."""
+
+from functools import partial
+
+from lpccmat.presolve import presolved
+from lpccmat.presolve.parts import part_of
+from lpccmat.solving.engines.dense import DenseEngine
+from lpccmat.solving.helpers import compiler, mip, neighbourhood, parts, points, strong
+from lpccmat.solving.search import Search
+from lpccmat.solving.trees import Tree, suits_dense
+
+TINY = 30
+"""Up to this many columns, a few LPs in HiGHS come first. They are mostly enough, and need no Numba."""
+
+FIRST_LOOK, TINY_LOOK = 0.003, 0.08
+"""Seconds of work before anything else is set up: in the dense engine, and in HiGHS on a tiny problem."""
+
+
+def plan(search: Search, strategy: str, *, inner: bool = False) -> None:
+    """Begin a search. An ``inner`` one is on a neighbourhood, and does without the costly helpers."""
+    if strategy == "auto" and not suits_dense(search.problem):
+        points.pivot(search)
+        if search.finished:
+            return
+    search.tight = search.root = problem = presolved(search.problem, search.clock)
+    tiny = strategy == "auto" and problem.c.size <= TINY
+    sparse = tiny or strategy in ("branch", "mip") or (strategy == "auto" and mip.leaves_little_to_a_tableau(problem))
+    tree = Tree(search, problem, "sparse" if sparse else "dense" if strategy == "tree" else "auto")
+    if FIRST_LOOK and isinstance(tree.engine, DenseEngine):
+        tree.work(0, FIRST_LOOK)
+    elif FIRST_LOOK and (tiny or strategy != "auto"):
+        tree.work(0, 0.0)
+    if search.finished:
+        return
+    whole = partial(_join_all, search, tree, strategy, tiny, inner)
+    if inner or not (part := part_of(search.problem)).any():
+        whole()
+    else:
+        parts.join(search, part, otherwise=whole)
+
+
+def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool) -> None:
+    if strategy == "mip":
+        mip.join(search, tree, always=True)
+        return
+    if tiny:
+        if FIRST_LOOK:
+            tree.work(0, TINY_LOOK)
+        if search.finished:
+            return
+        tree.engines = "auto"
+        tree.start_again(search.root)
+    if strategy != "branch":
+        tree.try_stable_sets()
+        compiler.add_cliques(search, tree)
+    tree.join()
+    if strategy == "branch" or search.finished:
+        return
+    if strategy == "auto":
+        mip.join(search, tree)
+    if not inner:
+        points.join(search, tree)
+        compiler.join(search, tree, with_levels=strategy == "auto")
+        strong.join(search, tree)
+    if strategy == "auto" and not inner:
+        neighbourhood.join(search, tree, partial(plan, strategy=strategy, inner=True))

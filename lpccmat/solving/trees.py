@@ -1,0 +1,106 @@
+"""A tree: one formulation, explored by the engine that suits it, and by another if that one can go no further."""
+
+import numpy as np
+
+from lpccmat.cuts.set_rows import set_rows
+from lpccmat.errors import TooLargeError
+from lpccmat.lp.tolerances import FAR
+from lpccmat.problem import Problem
+from lpccmat.solving.effort import LIKELY, Helper
+from lpccmat.solving.engines import Engine, dense
+from lpccmat.solving.engines.dense import DenseEngine
+from lpccmat.solving.engines.sparse import SparseEngine
+from lpccmat.solving.engines.stable import StableEngine
+from lpccmat.solving.formulation import Formulation
+from lpccmat.solving.search import Search
+
+DENSE_ENTRIES, DENSE_COLUMNS = 2_000_000, 10_000
+"""Past either size, the dense engine is no faster than HiGHS."""
+
+WORTH = 0.3
+"""A tree starts again on a tighter formulation if that gains this share of what its branching has."""
+
+
+def is_boxed(problem: Problem) -> bool:
+    """Say whether every member has bounds of a moderate size."""
+    return bool((problem.upper - problem.lower)[problem.members].max(initial=0.0) <= FAR)
+
+
+def suits_dense(problem: Problem) -> bool:
+    m, n = problem.A.shape
+    return dense.fits(problem) and m * n <= DENSE_ENTRIES and n <= DENSE_COLUMNS
+
+
+def with_set_rows(problem: Problem) -> Problem:
+    return problem.with_rows(set_rows(problem, widest=FAR))
+
+
+class Tree:
+    """``engines`` is ``"dense"`` or ``"sparse"`` for that one alone, or ``"auto"``."""
+
+    def __init__(self, search: Search, problem: Problem, engines: str) -> None:
+        self._search, self.engines, self.prior, self.root_bound = search, engines, LIKELY, -np.inf
+        self.engine: Engine = self._engine_for(problem)
+        search.enlist(self.engine)
+
+    def join(self) -> None:
+        """Take turns with the search's other helpers."""
+        options = {"ready": lambda: self.engine.has_work or self.engine.exhausted, "bound": lambda: self.engine.bound}
+        self._search.schedule.add(
+            Helper(self.work, lambda: self.prior, self._search.clock.threads, exact=True, **options)
+        )  # type: ignore[arg-type]
+
+    def work(self, seat: int, budget: float) -> bool:
+        """Explore, and say whether there is more to do."""
+        search, engine = self._search, self.engine
+        engine.explore(seat, budget)
+        gives_way = isinstance(engine, DenseEngine) and engine.in_trouble and self.engines == "auto"
+        if engine.exhausted or gives_way:
+            with search.schedule.lock:
+                search.retire(engine)
+                if engine is self.engine and not isinstance(engine, SparseEngine) and not search.finished:
+                    search.out_of_room = isinstance(engine, DenseEngine) and engine.out_of_room
+                    if self.engines == "auto":
+                        self.engines = "sparse"
+                        self._take(SparseEngine(self._formulation, search.clock, now=search.schedule.now))
+        return engine is not self.engine or not engine.exhausted
+
+    def start_again(self, problem: Problem) -> None:
+        """Go on from the root of another formulation."""
+        if self.engines != "dense" or dense.fits(problem):
+            self._take(self._engine_for(problem))
+
+    def is_outdone_by(self, bound: float) -> bool:
+        """Say whether a formulation whose LP has this bound is worth starting again for."""
+        if not isinstance(engine := self.engine, DenseEngine | SparseEngine):
+            return False
+        root = engine.root_bound
+        return (
+            bool(bound - root > max(WORTH * (engine.bound - root), 1e-6 * abs(root)))
+            if root > -np.inf
+            else bound > root
+        )
+
+    def try_stable_sets(self) -> None:
+        if isinstance(engine := self.engine, DenseEngine) and StableEngine.applies(engine):
+            if (stable := StableEngine(engine, self._search.clock)).promises(*engine.root):
+                stable.start()
+                self._take(stable)
+                self._search.structure["engine"] = "stable sets"
+
+    def _take(self, engine: Engine) -> None:
+        old, self.engine = self.engine, engine
+        self._search.enlist(engine)
+        self._search.retire(old)
+
+    def _engine_for(self, problem: Problem) -> Engine:
+        search = self._search
+        self._formulation = formulation = Formulation(with_set_rows(problem), search.incumbent)
+        if self.engines == "dense" and not dense.fits(formulation.problem):
+            raise TooLargeError(
+                f"the strategy 'tree' needs a dense tableau of at most {dense.MOST_ENTRIES:,} entries, and no number "
+                "under 1e-100 once scaled; use 'auto'."
+            )
+        if self.engines == "dense" or (self.engines == "auto" and suits_dense(formulation.problem)):
+            return DenseEngine(formulation, search.clock)
+        return SparseEngine(formulation, search.clock, now=search.schedule.now)
