@@ -5,17 +5,14 @@ import itertools
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, nullcontext
 from fractions import Fraction
-from unittest.mock import patch
 
 import numpy as np
 
 import lpccmat as lm
-from lpccmat.solving import plan
-from lpccmat.solving.engines import stable
 from lpccmat.support.options import STRATEGIES
 from tests.exact import TooHard, optimum
+from tests.helpers_first import solved
 from tests.oracles import INF
 
 SECONDS = 20
@@ -135,13 +132,6 @@ def bound_is_wrong(problem, result, continuous, lp):
     )
 
 
-@contextmanager
-def every_step_of_the_tree():
-    """A small problem would be over before the heuristics, the cuts and the stable-set search get their turn."""
-    with patch.multiple(plan, FIRST_LOOK=0), patch.multiple(stable, LEAST_DEGREE=1, PROMISE=0.5):
-        yield
-
-
 def trial(seed):
     """Return a count of what happened, and a line for each run that was wrong or gave no answer."""
     (problem, truth), runs = drawn(seed), {}
@@ -150,8 +140,7 @@ def trial(seed):
     counts = Counter(["problems", {INF: "infeasible", -INF: "unbounded"}.get(truth[0], "with an optimum")])
     with warnings.catch_warnings(action="ignore", category=lm.LpccWarning):
         for strategy in STRATEGIES:
-            with every_step_of_the_tree() if seed % 2 else nullcontext():
-                solution = lm.solve(problem, SECONDS, strategy=strategy)
+            solution = solved(problem, SECONDS, strategy, seed, counts)
             runs[strategy] = solution, solve_is_wrong(problem, solution, truth)
         for method, engine in (("strong", "auto"), RUNS[seed % len(RUNS)]):
             local = engine not in ("auto", "semidefinite") and method != "cover-cuts"

@@ -7,7 +7,6 @@ slightly infeasible about half of the time.
 import itertools
 import warnings
 from collections import Counter
-from contextlib import nullcontext
 from fractions import Fraction
 
 import numpy as np
@@ -16,8 +15,9 @@ from pyomo.mpec import Complementarity, complements
 
 import lpccmat as lm
 from lpccmat.support.options import STRATEGIES
-from tests.differential import RUNS, SECONDS, bound_is_wrong, every_step_of_the_tree, main, solve_is_wrong
+from tests.differential import RUNS, SECONDS, bound_is_wrong, main, solve_is_wrong
 from tests.exact import TooHard, best_of, decimal, exact, optima, optimum
+from tests.helpers_first import solved
 from tests.oracles import INF
 
 
@@ -159,8 +159,7 @@ def trial(seed):
             "strengthen": not all(holds(stronger, x, cuts, share) for x in points),
         }
         for strategy in STRATEGIES:
-            with every_step_of_the_tree() if seed % 2 else nullcontext():
-                solution = lm.solve(problem, SECONDS, strategy=strategy)
+            solution = solved(problem, SECONDS, strategy, seed, counts)
             runs[strategy] = solution, solve_is_wrong(problem, solution, truth)
         name, changed = ("tighten", tighter) if seed // 2 % 2 else ("strengthen", stronger)
         solution = lm.solve(changed, SECONDS)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from tests.differential import SECONDS, main
+from tests.helpers_first import solved
 from tests.oracles import INF, optimise, worst_violation
 
 MISSES = ("entry", "slightly", "stray", "missing", "sign", "partners", "square")
@@ -173,7 +174,7 @@ def enumerated(problem):
         [(i, 0), (j, 0)] for i, j in problem.conflicts
     ]
 
-    def solved(cost):
+    def is_solved(cost):
         highs.changeColsCost(n, every, cost)
         highs.run()
         if highs.getModelStatus().name == "kUnknown":
@@ -184,10 +185,10 @@ def enumerated(problem):
         if depth < len(choices) and any(lower[j] == upper[j] == value for j, value in choices[depth]):
             return best(depth + 1, lower, upper)
         highs.changeColsBounds(n, every, lower, upper)
-        if not solved(np.zeros(n)):
+        if not is_solved(np.zeros(n)):
             return INF, None
         if depth == len(choices):
-            bounded = solved(problem.sign * problem.c)
+            bounded = is_solved(problem.sign * problem.c)
             return (highs.getObjectiveValue(), np.array(highs.getSolution().col_value)) if bounded else (-INF, None)
         cases = [(every == j, value) for j, value in choices[depth] if lower[j] <= value <= upper[j]]
         found = [best(depth + 1, np.where(j, value, lower), np.where(j, value, upper)) for j, value in cases]
@@ -225,6 +226,12 @@ def trial(seed):
             relaxation = lm.compile(problem, "duality", radius=radius)
             if x is not None and worst_violation(relaxation, relaxation.layout.lift(x)) > 1e-6 * (1 + x @ x):
                 wrong.append("compile cuts off the optimum")
+        solution = solved(problem, SECONDS, "auto", 2 * seed + 1, counts)
+        if solution.status.endswith("limit"):
+            counts["without an answer"] = 1
+            wrong.extend([f"solve's bound is {solution.bound}"] * (problem.sign * solution.bound > optimum + room))
+        else:
+            same("solve", problem.sign * solution.objective)
         verb = (lm.tighten, lm.strengthen)[seed // 2 % 2]
         same(verb.__name__, enumerated(verb(problem, SECONDS))[0])
         same("reformulate", enumerated(reformulated := lm.reformulate(problem, SECONDS))[0])

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import lpccmat as lm
 from lpccmat.solving import starts
-from lpccmat.solving.plan import plan
+from lpccmat.solving.plan import begin
 from tests.paths import STATED, STORED
 
 pytestmark = pytest.mark.filterwarnings("error::lpccmat.LpccWarning")
@@ -116,9 +116,9 @@ def test_a_start_that_there_is_no_time_to_complete_is_said_to_be_of_no_use(monke
 def test_ctrl_c_stops_the_completion(monkeypatch):
     def interrupted(search, strategy):
         _thread.interrupt_main()
-        return plan(search, strategy)
+        return begin(search, strategy)
 
-    monkeypatch.setattr(starts, "plan", interrupted)
+    monkeypatch.setattr(starts, "begin", interrupted)
     problem, z = planted_lcp(20)
     with pytest.raises(lm.Interrupted) as stop:
         lm.solve(problem, start=z)

@@ -178,10 +178,12 @@ def test_strong_goes_on_past_the_noise_on_free_columns():
     assert result.bound <= lm.solve(problem).objective
 
 
-def test_the_radius_doubles_again_after_one_that_gained_little(monkeypatch):
+@pytest.mark.parametrize("is_tiny", [True, False])
+def test_the_radius_doubles_again_after_one_that_gained_little_while_it_is_tiny(monkeypatch, is_tiny):
     monkeypatch.setattr(hierarchy, "LEVEL_SHARE", 1.0)
-    stages = {step.stage for step in lm.bound(battery(1000), engine="projected").history}
-    assert {"radius 1", "radius 2", "radius 4"} <= stages
+    monkeypatch.setattr(hierarchy, "TINY_SHARE", 0.1 * is_tiny)
+    stages = {step.stage for step in lm.bound(battery(400), engine="projected").history}
+    assert ({"radius 1", "radius 2"} <= stages, "radius 4" in stages) == (True, is_tiny)
 
 
 def test_a_round_that_runs_out_of_its_share_does_not_end_the_run(monkeypatch):

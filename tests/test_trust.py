@@ -13,6 +13,7 @@ from lpccmat.lp import rational
 from lpccmat.lp.certificate import dual_bound
 from lpccmat.lp.highs import Claim, Outcome, Solver
 from lpccmat.lp.rounding import plus_product, rounded_down
+from lpccmat.presolve import reductions
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.support.linear import Rows
 from lpccmat.support.options import STRATEGIES
@@ -109,7 +110,7 @@ def test_no_verdict_rests_on_the_word_of_highs(outcome, monkeypatch):
 
 def test_a_mip_that_is_unfit_for_its_tolerances_ends_no_search(monkeypatch):
     fit = lm.generate("cmkpc", 12, 2, 0.4)
-    unfit = fit.replace(c=np.r_[-1e9, fit.c[1:]])
+    unfit = fit.replace(c=np.r_[1e9, fit.c[1:]])
     run = Solver.run
     monkeypatch.setattr(Solver, "run", lambda solver: Outcome.INFEASIBLE if solver._is_mip else run(solver))
     assert lm.solve(unfit, strategy="mip").objective == pytest.approx(-optimum(unfit)[0])
@@ -138,6 +139,7 @@ def test_an_entry_that_no_scaling_saves_is_handled_or_named(monkeypatch):
     problem = lm.Problem([1, 0, 0], **rows, upper=[1, 2, 1])
     assert lm.solve(problem).objective == pytest.approx(2e-60, rel=1e-6, abs=0)
     monkeypatch.setattr(rational, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(reductions, "PASSES", 0)
     with pytest.warns(lm.LpccWarning, match="the entry of 'x1' in 'r1', -1e-60"):
         solution = lm.solve(problem)
     assert (solution.status, solution.bound >= 2e-60) == ("numerical_limit", True)

@@ -5,6 +5,8 @@ With F the right factors, z* is in the hull when some ``w = (q, v)`` has ``0 <= 
 costs differ between disjunctions.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -64,7 +66,7 @@ class Membership:
 
     def _in_highs(self, costs: Floats, targets: Floats) -> tuple[Floats, Floats]:
         # The primal method goes on from the last cost's basis. With only one cost, the dual is twice as fast.
-        method = {"simplex_strategy": PRIMAL_SIMPLEX} if len(costs) > 1 else DEVEX
+        method: dict[str, Any] = {"simplex_strategy": PRIMAL_SIMPLEX} if len(costs) > 1 else DEVEX
         solver = Solver(self._lp, self._clock, presolve="off", **method)
         values, duals = np.full(len(costs), -np.inf), np.zeros((len(costs), self._lp.A.shape[0]))
         for k, (cost, target) in enumerate(zip(costs, targets, strict=True)):

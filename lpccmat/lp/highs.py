@@ -28,7 +28,7 @@ OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
 OPTIONS |= dict.fromkeys(("large_matrix_value", "infinite_bound", "infinite_cost"), np.inf)
 TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), SOLVER)
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
-DEVEX = {"simplex_dual_edge_weight_strategy": 1}
+DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}
 IPM_STEPS, SIMPLEX_STEPS = 300, 20
 """On awkward numbers HiGHS can go on for ever. A run fails after this many steps; for simplex, per row and column."""
 
@@ -37,7 +37,7 @@ WARM_STEPS, COLD, FRESH_RUNS = 500, 6, 3
 warm start that took too long, so many runs do without."""
 
 STEP_WORK, RUN_STEPS, MIP_STEPS = 6e-9, 30, 300
-"""Counted work: a simplex step's seconds for each row and column; and the steps that a run, or a stretch of a MIP, is."""
+"""Counted work: a step's seconds for each row and column, and the steps that a run or a stretch of a MIP adds."""
 
 FALLBACKS: tuple[dict[str, Any], ...] = (
     {"solver": "simplex", "simplex_strategy": DUAL_SIMPLEX, "presolve": "off"},
@@ -250,9 +250,11 @@ class Solver:
 
         HiGHS's errors are small beside the largest numbers. After this, each is small beside its own row or column.
         """
-        x, y, (status, basic) = claim.x, claim.duals, self._highs.getBasicVariables()
-        if x is None or _failed(status) or not y.size:
+        x, y = claim.x, claim.duals
+        # Asking for the basis crashes HiGHS if it has not factorised one, which a trial solve shows.
+        if x is None or not self._highs.getNumNz() or _failed(self._highs.getBasisSolve(np.zeros(y.size))[0]):
             return claim
+        basic = self._highs.getBasicVariables()[1]
         ends, columns = np.cumsum([part.lower.size for part in rows])[:-1], basic[basic >= 0]
         below, above = (
             np.concatenate([getattr(part, side) - part.A @ x for part in rows]) for side in ("lower", "upper")
@@ -302,8 +304,8 @@ class Solver:
         return self._highs.getBasis()
 
     def set_basis(self, basis: Any) -> None:
-        if basis.valid:
-            _check(self._highs.setBasis(basis), "a basis")
+        """Start from this basis, unless it is of another shape."""
+        if basis.valid and not _failed(self._highs.setBasis(basis)):
             self._is_warm, self._is_new = True, False
 
     def set_cutoff(self, value: float) -> None:

@@ -1,7 +1,7 @@
 """Descent on the conflicts' products, to find points on sparse models.
 
-Minimise the objective plus a weight times the sum of the products, by Frank and Wolfe's method: the gradient is the cost
-of the next LP. For a follower that sum is its duality gap, so the products are taken in the user's units. The weight
+Minimise the objective plus a weight times the sum of the products, by Frank and Wolfe's method: the gradient is the
+next LP's cost. For a follower that sum is its duality gap, so the products are taken in the user's units. The weight
 grows whenever the descent stalls, and then some fractional integers are rounded, as in a dive. A walk does the rest.
 """
 
@@ -42,7 +42,7 @@ class Descent:
         problem, rng, best, self.runs = self._problem, self._rng, self._incumbent.best[1], self.runs + 1
         box, boxed, weight = (problem.lower, problem.upper), np.isfinite(problem.upper - problem.lower), 0.0
         if self.runs == 1 and (x := self._minimum(self._cost, box)) is not None:
-            weight = FIRST_WEIGHT * abs(self._cost @ x) / (self._gradient(x) @ x or 1.0)
+            weight = FIRST_WEIGHT * abs(float(self._cost @ x)) / (float(self._gradient(x) @ x) or 1.0)
         elif (x := self._minimum(self._units * self._random_costs(boxed), box)) is None:
             return
         elif best is not None:

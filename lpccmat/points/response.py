@@ -1,4 +1,4 @@
-"""A local search over the leader. With its columns fixed the duality gap is linear, so one LP gives the followers' response.
+"""A local search over the leader. With it fixed the duality gap is linear, so one LP gives the followers' response.
 
 A little of the leader's objective in that LP picks the response that suits the leader. If some of the leader's columns
 are continuous, a walk then moves them as far as the response allows.

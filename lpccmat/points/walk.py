@@ -1,4 +1,4 @@
-"""A walk from face to face. Where both ends of a conflict are zero, free the one whose reduced cost says it would pay."""
+"""A walk from face to face. Where both ends of a conflict are zero, free the one whose reduced cost would pay."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from lpccmat.support.linear import Rows
 from lpccmat.support.threads import Clock
 
 PATIENCE, LEAST_GAIN = 3, 1e-3
-"""The walk ends after this many faces in a row that gain less than this share, or too little to reach the best point."""
+"""It ends after this many faces in a row that gain less than this share, or too little to reach the best point."""
 
 
 class Walk:
@@ -48,7 +48,11 @@ class Walk:
             x = best = np.clip(found, lower, upper)
             if self.value(x) < self._incumbent.cutoff:
                 self._offer()
-            idle, loose, costs = 0 if gained else idle + 1, gained and problem.integer.any(), self._solver.reduced_costs
+            idle, loose, costs = (
+                0 if gained else idle + 1,
+                gained and bool(problem.integer.any()),
+                self._solver.reduced_costs,
+            )
             pays = zero & (((costs < -ZERO) & (problem.upper > 0)) | ((costs > ZERO) & (problem.lower < 0)))
             pays &= ~self._faces.blocked(np.where(np.abs(x) > ZERO, x, 0.0))
             if not pays.any() and not loose:

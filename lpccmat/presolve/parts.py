@@ -33,7 +33,7 @@ def restricted(problem: Problem, rows: Ints, columns: Ints) -> Problem:
     place, sets = np.full(problem.c.size, -1, np.int32), problem.sets
     place[columns] = np.arange(columns.size)
     pairs = place[problem.pairs]
-    own = sets.take(reduce_rows(np.minimum, 1.0 * place[sets.members], sets.indptr, -1.0) >= 0)
+    own = sets.take(reduce_rows(np.minimum, place[sets.members].astype(np.float64), sets.indptr, -1.0) >= 0)
     return problem.unchecked(
         **{name: getattr(problem, name)[columns] for name in ("c", "lower", "upper", "integer")},
         **{name: getattr(problem, name)[rows] for name in ("row_lower", "row_upper")},

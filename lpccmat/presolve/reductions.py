@@ -20,7 +20,7 @@ PASSES = 8
 
 
 class Step(NamedTuple):
-    """A problem after one reduction. ``undo`` fills in the columns that were not ``kept``, in a point of the one before."""
+    """A problem after one reduction. ``undo`` fills in a point's columns that were not ``kept``."""
 
     problem: Problem
     kept: Bools
@@ -86,7 +86,7 @@ def _outward(
 
 
 def _without_fixed(problem: Problem, heuristic: bool) -> Step | None:
-    """Remove fixed columns, and those that the cost and every row push to the same bound. A member goes only to zero."""
+    """Remove fixed columns, and those that the cost and every row push to one bound. A member goes only to zero."""
     A, n, cost, member = problem.A, problem.c.size, problem.sign * problem.c, _is_member(problem)
     has_lower, has_upper = (np.isfinite(side)[entry_rows(A)] for side in (problem.row_lower, problem.row_upper))
     held_up = np.bincount(A.indices, np.where(A.data > 0, has_lower, has_upper), n) > 0

@@ -12,7 +12,7 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Progress, Solution, Status
 from lpccmat.solving.follower import bilevel_answer
-from lpccmat.solving.plan import plan
+from lpccmat.solving.plan import begin
 from lpccmat.solving.search import Search
 from lpccmat.solving.starts import Start, offer_start
 from lpccmat.support.arrays import Floats
@@ -73,7 +73,7 @@ def solve(
         raise LpccError(f"progress is {progress!r}; give a function that takes a Progress, or None.")
     first = None if start is None else Start.of(problem, start)
     scaling = Scaling.of(problem)
-    search, stopped = Search(scaling, clock, float(gap), partial(plan, strategy=strategy)), Status.NUMERICAL_LIMIT
+    search, stopped = Search(scaling, clock, float(gap), partial(begin, strategy=strategy)), Status.NUMERICAL_LIMIT
     try:
         if first is not None:
             offer_start(search, first)

@@ -1,4 +1,4 @@
-"""A node of the search: its decisions and its bound, and nothing of any engine. So it can go to any thread or process."""
+"""A node: its decisions and its bound, and nothing of any engine. Any thread or process can take it."""
 
 from typing import NamedTuple
 

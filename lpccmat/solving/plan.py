@@ -16,7 +16,7 @@ FIRST_LOOK, TINY_LOOK = 0.003, 0.08
 """Seconds of work before anything else is set up: in the dense engine, and in HiGHS on a tiny problem."""
 
 
-def plan(search: Search, strategy: str, *, inner: bool = False) -> None:
+def begin(search: Search, strategy: str, *, inner: bool = False) -> None:
     """Begin a search. An ``inner`` one is on a neighbourhood, and does without the costly helpers."""
     if strategy == "auto" and not suits_dense(search.problem):
         points.pivot(search)
@@ -63,4 +63,4 @@ def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool
         compiler.join(search, tree, with_levels=strategy == "auto")
         strong.join(search, tree)
     if strategy == "auto" and not inner:
-        neighbourhood.join(search, tree, partial(plan, strategy=strategy, inner=True))
+        neighbourhood.join(search, tree, partial(begin, strategy=strategy, inner=True))

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem
-from lpccmat.solving.plan import plan
+from lpccmat.solving.plan import begin
 from lpccmat.solving.search import Search
 from lpccmat.support.arrays import Bools, Floats, numbers, vector
 from lpccmat.support.conflicts import Variables
@@ -104,7 +104,7 @@ def _repaired(start: Start, scaling: Scaling, clock: Clock) -> Floats | None:
 
 
 def _plan(search: Search) -> None:
-    plan(search, "branch")
+    begin(search, "branch")
 
 
 def _completed(x: Floats, free: Bools, scaling: Scaling, clock: Clock) -> Floats | None:

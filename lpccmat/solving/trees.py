@@ -6,6 +6,7 @@ from lpccmat.cuts.set_rows import set_rows
 from lpccmat.errors import TooLargeError
 from lpccmat.lp.tolerances import FAR
 from lpccmat.problem import Problem
+from lpccmat.solving.branching.leader_ranges import LeaderRanges
 from lpccmat.solving.effort import LIKELY, Helper
 from lpccmat.solving.engines import Engine, dense
 from lpccmat.solving.engines.dense import DenseEngine
@@ -36,19 +37,25 @@ def with_set_rows(problem: Problem) -> Problem:
 
 
 class Tree:
-    """``engines`` is ``"dense"`` or ``"sparse"`` for that one alone, or ``"auto"``."""
+    """``engines`` is ``"dense"`` or ``"sparse"`` for that one alone, or ``"auto"``. ``ranges`` needs the sparse one."""
 
-    def __init__(self, search: Search, problem: Problem, engines: str) -> None:
-        self._search, self.engines, self.prior, self.root_bound = search, engines, LIKELY, -np.inf
+    def __init__(self, search: Search, problem: Problem, engines: str, ranges: LeaderRanges | None = None) -> None:
+        self._search, self.engines, self.prior, self._ranges = search, engines, LIKELY, ranges
         self.engine: Engine = self._engine_for(problem)
         search.enlist(self.engine)
 
+    @property
+    def is_dense(self) -> bool:
+        return not isinstance(self.engine, SparseEngine)
+
     def join(self) -> None:
         """Take turns with the search's other helpers."""
-        options = {"ready": lambda: self.engine.has_work or self.engine.exhausted, "bound": lambda: self.engine.bound}
-        self._search.schedule.add(
-            Helper(self.work, lambda: self.prior, self._search.clock.threads, exact=True, **options)
-        )  # type: ignore[arg-type]
+        search = self._search
+        helper = Helper(
+            self.work, lambda: self.prior, search.clock.threads, exact=True, bound=lambda: self.engine.bound
+        )
+        helper.ready = lambda: self.engine.has_work or self.engine.exhausted
+        search.schedule.add(helper)
 
     def work(self, seat: int, budget: float) -> bool:
         """Explore, and say whether there is more to do."""
@@ -82,11 +89,12 @@ class Tree:
         )
 
     def try_stable_sets(self) -> None:
-        if isinstance(engine := self.engine, DenseEngine) and StableEngine.applies(engine):
-            if (stable := StableEngine(engine, self._search.clock)).promises(*engine.root):
-                stable.start()
-                self._take(stable)
-                self._search.structure["engine"] = "stable sets"
+        if not isinstance(engine := self.engine, DenseEngine) or not StableEngine.applies(engine):
+            return
+        if (stable := StableEngine(engine, self._search.clock)).promises(*engine.root):
+            stable.start()
+            self._take(stable)
+            self._search.structure["engine"] = "stable sets"
 
     def _take(self, engine: Engine) -> None:
         old, self.engine = self.engine, engine
@@ -95,7 +103,7 @@ class Tree:
 
     def _engine_for(self, problem: Problem) -> Engine:
         search = self._search
-        self._formulation = formulation = Formulation(with_set_rows(problem), search.incumbent)
+        self._formulation = formulation = Formulation(with_set_rows(problem), search.incumbent, reduce=not self._ranges)
         if self.engines == "dense" and not dense.fits(formulation.problem):
             raise TooLargeError(
                 f"the strategy 'tree' needs a dense tableau of at most {dense.MOST_ENTRIES:,} entries, and no number "
@@ -103,4 +111,4 @@ class Tree:
             )
         if self.engines == "dense" or (self.engines == "auto" and suits_dense(formulation.problem)):
             return DenseEngine(formulation, search.clock)
-        return SparseEngine(formulation, search.clock, now=search.schedule.now)
+        return SparseEngine(formulation, search.clock, ranges=self._ranges, now=search.schedule.now)

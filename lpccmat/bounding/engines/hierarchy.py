@@ -166,12 +166,13 @@ class Hierarchy:
         if self._widening:
             left, right = cuts.broken(np.ones(self._problem.c.size) if x is None else x)
             sample = slice(None, None, 1 + left.shape[0] // SAMPLE)
-            radius, whole_parts = self._wider(left[sample], right[sample], stalled)
+            too_large = left.shape[0] * self._width > MOST_WORK
+            radius, whole_parts = self._wider(left[sample], right[sample], only_tiny=stalled and not too_large)
             self._idle = self._idle + 1 if stalled else 0
             if radius is not None and self._idle < IDLE_RADII and not whole_parts:
                 cuts.radius, self._stage = radius, f"radius {radius}"
                 return True
-            if cuts.radius is not None and not whole_parts and left.shape[0] * self._width > MOST_WORK:
+            if cuts.radius is not None and not whole_parts and too_large:
                 return False
             cuts.radius, self._widening, self._ends = radius if whole_parts else None, False, self._ends[-1:]
         elif stalled and cuts.regions is not None:
@@ -192,7 +193,7 @@ class Hierarchy:
         regions = self._cuts.regions
         return self._problem.c.size if regions is None else float(regions.columns.nnz / regions.columns.shape[0])
 
-    def _wider(self, left: Matrix, right: Matrix, stalled: bool) -> tuple[int | None, bool]:
+    def _wider(self, left: Matrix, right: Matrix, *, only_tiny: bool) -> tuple[int | None, bool]:
         """Return the next radius that takes in more rows, if it is local, and whether it takes in all that it can."""
         problem, radius, surroundings = self._problem, self._cuts.radius, self._cuts.spaces.surroundings
         rows = 0 if radius is None else surroundings.near(left, right, radius).rows.nnz
@@ -203,4 +204,4 @@ class Hierarchy:
             if near.rows.nnz > rows or radius > problem.A.nnz:
                 whole_parts = near.rows.nnz == rows
                 is_tiny = near.columns.nnz <= TINY_SHARE * self._width * left.shape[0]
-                return radius if whole_parts or is_tiny or not stalled else None, whole_parts
+                return radius if whole_parts or is_tiny or not only_tiny else None, whole_parts

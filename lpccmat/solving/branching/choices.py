@@ -1,7 +1,8 @@
 """The ways to split a node, and what each has gained so far: its pseudocost. Every engine branches by these.
 
 Branch ``j < n`` sets either the member j or all of its neighbours to zero. Branch ``n + j`` rounds the integer j
-down or up. Branch ``2 n + k`` sets either the first or the second part of set k to zero.
+down or up, or splits the range of a leader's column. Branch ``2 n + k`` sets either the first or the second part of
+set k to zero.
 """
 
 from typing import NamedTuple
@@ -59,15 +60,16 @@ class Choices(NamedTuple):
     penalty: Floats
 
     @classmethod
-    def of(cls, branches: Branches) -> "Choices":
-        most, n = branches.members.size + branches.integers.size + branches.set_order.size, branches.indptr.size - 1
+    def of(cls, branches: Branches, ranges: int = 0) -> "Choices":
+        most = branches.members.size + branches.integers.size + branches.set_order.size + ranges
+        n = branches.indptr.size - 1
         distance, sure, gain = np.zeros((3, 2, most))
         return cls(np.zeros(most, np.int64), np.zeros(most), distance, sure, gain, np.zeros(most), *np.zeros((2, n)))
 
 
 @lean
-def rounded_column(choices: Choices, k: int) -> int:
-    """Return the integer that the k-th choice rounds, or -1 if it is of another kind."""
+def split_column(choices: Choices, k: int) -> int:
+    """Return the column whose range the k-th choice splits, or -1 if it makes members zero."""
     column: int = choices.branch[k] - choices.x.size
     return column if 0 <= column < choices.x.size else -1
 
@@ -128,7 +130,7 @@ def survey(branches: Branches, choices: Choices, zero: float, with_integers: boo
     for k in range(count):
         for side in range(2):
             choices.sure[side, k] = 0.0
-            if rounded_column(choices, k) < 0:
+            if split_column(choices, k) < 0:
                 for j in branches.lists[slice(*zeroed(branches, choices, k, side))]:
                     choices.sure[side, k] += choices.penalty[j]
     estimate(branches, choices, count, 1.0)

@@ -1,7 +1,7 @@
 """One node in HiGHS: solve its checked LP from its parent's basis, and close it or split it.
 
-A MIP may settle the node first, and leaves only what it does not state, or lets slip within its tolerances. Branches are
-chosen by pseudocosts, which start from trial solves.
+A MIP may settle the node first, and leaves only what it does not state, or lets slip within its tolerances. Branches
+are chosen by pseudocosts, which start from trial solves.
 """
 
 from typing import Any, NamedTuple
@@ -12,12 +12,13 @@ from lpccmat.lp.checked import Answer, CheckedLp
 from lpccmat.lp.highs import DEVEX, Outcome
 from lpccmat.lp.tolerances import RESIDUE, ZERO
 from lpccmat.presolve.propagation import implied_box
-from lpccmat.solving.branching.choices import Branches, Choices, learn, rounded_column, survey, zeroed
+from lpccmat.solving.branching.choices import Branches, Choices, estimate, learn, split_column, survey, zeroed
+from lpccmat.solving.branching.leader_ranges import LeaderRanges
 from lpccmat.solving.engines.mip import Mip
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.nodes import Decision, Node, root_box
 from lpccmat.support.arrays import Floats
-from lpccmat.support.linear import Box
+from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock, OutOfTime
 
 TRIALS, RELIABLE = 8, 2
@@ -38,16 +39,27 @@ class Child(NamedTuple):
 class NodeSolver:
     """One thread's LP. ``closed`` is the least bound that it has closed, and ``running`` that of the MIP at work."""
 
-    def __init__(self, formulation: Formulation, branches: Branches, clock: Clock, mip: Mip | None = None) -> None:
-        problem, self._formulation, self._incumbent = formulation.problem, formulation, formulation.incumbent
-        # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
-        self._lp = CheckedLp(problem, clock, implied_box(problem), presolve="off", **DEVEX)
-        self._branches, self._choices, self._spare = branches, Choices.of(branches), Choices.of(branches)
-        self._root, self._mip, self._basis = root_box(problem), mip, None
+    def __init__(
+        self,
+        formulation: Formulation,
+        branches: Branches,
+        clock: Clock,
+        mip: Mip | None = None,
+        ranges: LeaderRanges | None = None,
+    ) -> None:
+        self._formulation, self._incumbent, self._clock = formulation, formulation.incumbent, clock
+        self._branches, self._mip, self._ranges, self._root = branches, mip, ranges, root_box(formulation.problem)
+        self._choices, self._spare = Choices.of(branches, ranges.columns.size if ranges else 0), Choices.of(branches)
+        self._load(formulation.problem, self._root)
         self.closed, self.running, self.nodes, self.unbounded = np.inf, -np.inf, 0, False
 
+    def _load(self, lp: LinearProgram, box: Box) -> None:
+        # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
+        self._lp, self._basis = CheckedLp(lp, self._clock, implied_box(lp), presolve="off", **DEVEX), None
+        self._loaded, self._widest = self._ranges and self._ranges.of(box), (lp.lower, lp.upper)
+
     def expand(self, child: Child) -> list[Child]:
-        """Solve a node, and return its children, with the milder one last."""
+        """Solve a node, and return its children, with the milder one first."""
         node, self.running = child.node, -np.inf
         if node.bound >= self._incumbent.cutoff:
             return self.close(node.bound)
@@ -67,13 +79,20 @@ class NodeSolver:
             node = node._replace(bound=self.running)
         if x is None or node.bound >= self._incumbent.cutoff:
             return self.close(node.bound)
-        return self._branch(node, self._cutting_off(x, answer.terms, len(node.decisions)), answer)
+        count = self._cutting_off(x, answer.terms, len(node.decisions))
+        if count and self._ranges is not None:
+            estimate(self._branches, self._choices, count := self._ranges.add_choices(self._choices, count, box), 1.0)
+        return self._branch(node, count, answer)
 
     def close(self, bound: float) -> list[Child]:
         self.closed = min(self.closed, bound)
         return []
 
     def _solve(self, box: Box, basis: Any, cutoff: float | None = None) -> Answer:
+        if self._ranges is not None:
+            if self._ranges.of(box) != self._loaded:
+                self._load(self._ranges.relaxation(box), box)
+            box = np.maximum(box[0], self._widest[0]), np.minimum(box[1], self._widest[1])
         if basis is not None and basis is not self._basis:
             self._lp.solver.set_basis(basis)
         self.nodes, self._basis = self.nodes + 1, None
@@ -101,10 +120,10 @@ class NodeSolver:
         return survey(self._branches, self._choices, zero, with_integers)
 
     def _decision(self, k: int, side: int) -> Decision:
-        if (column := rounded_column(self._choices, k)) < 0:
+        if (column := split_column(self._choices, k)) < 0:
             return Decision(self._branches.lists[slice(*zeroed(self._branches, self._choices, k, side))], 0.0, 0.0)
-        below = float(self._choices.at[k])
-        return Decision(np.array([column]), *((below + 1, np.inf) if side else (-np.inf, below)))
+        at, step = float(self._choices.at[k]), int(self._formulation.problem.integer[column])
+        return Decision(np.array([column]), *((at + step, np.inf) if side else (-np.inf, at)))
 
     def _branch(self, node: Node, count: int, lp: Answer | None = None) -> list[Child]:
         """Split the node by one of the choices. If they cut off the point of ``lp``, trial solves help to choose."""
@@ -126,7 +145,7 @@ class NodeSolver:
             for side in range(2):
                 proved[side, k] = max(proved[side, k], self._try(node, self._decision(k, side), basis))
                 gains[side, k] = min(proved[side, k], self._incumbent.cutoff, 1e100) - value
-                learn(self._branches, choices.branch[k], side, distance[side, k], proved[side, k] - value)
+                learn(self._branches, int(choices.branch[k]), side, distance[side, k], proved[side, k] - value)
             if proved[:, k].max() >= self._incumbent.cutoff:
                 gains[:, k] = 1e100
                 break
@@ -137,7 +156,7 @@ class NodeSolver:
                 basis,
                 None if k in trials or value == -np.inf else (choices.branch[k], side, distance[side, k], value),
             )
-            for side in np.argsort(-gains[:, k]).tolist()
+            for side in np.argsort(gains[:, k]).tolist()
         ]
 
     def _try(self, parent: Node, decision: Decision, basis: Any) -> float:

@@ -12,6 +12,7 @@ from itertools import count
 import numpy as np
 
 from lpccmat.solving.branching.choices import Branches
+from lpccmat.solving.branching.leader_ranges import LeaderRanges
 from lpccmat.solving.engines.mip import Mip
 from lpccmat.solving.engines.node_solver import Child, NodeSolver
 from lpccmat.solving.formulation import Formulation
@@ -42,10 +43,12 @@ class SparseEngine:
         nodes: Iterable[Node] = (Node(),),
         *,
         mip: Mip | None = None,
+        ranges: LeaderRanges | None = None,
         now: Callable[[], float] | None = None,
     ) -> None:
         self.formulation, self._incumbent, self._clock, self._mip = formulation, formulation.incumbent, clock, mip
         self._now, self._branches = now or (lambda: clock.work), Branches.of(formulation.problem)
+        self._ranges = ranges
         self._numbers = count(0, -1)  # among equal bounds, the newest node comes first
         self._open: list[tuple[float, int, Child]] = []
         self._dives: dict[int, Dive] = {}
@@ -79,10 +82,12 @@ class SparseEngine:
     def has_work(self) -> bool:
         return bool(self._open) or any(dive.held and not dive.busy for dive in list(self._dives.values()))
 
-    def open_nodes(self) -> list[Node]:
-        """Return what is left to explore, while no thread is at work."""
-        held = [child for dive in self._dives.values() for child in dive.held]
-        return [child.node for child in (*held, *(entry[2] for entry in self._open))]
+    def take_open_nodes(self) -> list[Node]:
+        """Take out what is left to explore, while no thread is at work."""
+        children, self._open = [entry[2] for entry in self._open], []
+        for dive in self._dives.values():
+            children, dive.held = children + dive.held, []
+        return [child.node for child in children]
 
     def explore(self, seat: int, budget: float) -> None:
         """Solve at least one node, if there is one for this seat."""
@@ -90,7 +95,7 @@ class SparseEngine:
         if seat not in self._dives:
             if not self._open:
                 return
-            solver = NodeSolver(self.formulation, self._branches, self._clock, self._mip)
+            solver = NodeSolver(self.formulation, self._branches, self._clock, self._mip, self._ranges)
             with self._lock:
                 self._dives[seat] = Dive(solver)
         dive = self._dives[seat]
@@ -112,7 +117,7 @@ class SparseEngine:
         """A dive goes on with a child, or else with the sibling that its last step passed over."""
         solver, cutoff = dive.solver, self._incumbent.cutoff
         self.root_bound = self.root_bound if dive.held[0].node.decisions else solver.running
-        near = [*sorted(children[::-1], key=lambda child: child.node.bound), *dive.held[1:]]
+        near = [*sorted(children, key=lambda child: child.node.bound), *dive.held[1:]]
         solver.close(min((child.node.bound for child in near if child.node.bound >= cutoff), default=np.inf))
         near, solver.running, dive.busy = [child for child in near if child.node.bound < cutoff], -np.inf, False
         kept = 1 + bool(self._open) if near and self._is_worth_diving(dive, near[0].node.bound) else 0

@@ -71,8 +71,8 @@ class Compiler:
         if x is not None and not is_boxed(problem) and problem.c.any():
             problem = next(no_worse_than(problem, x, clock))
         # On an unbounded variable a cut needs tiny entries, which trouble a tableau.
-        keeps = bool(np.ptp(implied_box(problem), axis=0).max() <= FAR) if after(self._tree) else is_boxed(problem)
-        if keeps or not after(self._tree):
+        keeps = bool(np.ptp(implied_box(problem), axis=0).max() <= FAR) if self._tree.is_dense else is_boxed(problem)
+        if keeps or not self._tree.is_dense:
             self._cut(problem, owner, keeps, clock)
 
     def _tracker(self, problem: Problem, clock: Clock) -> Tracker:

@@ -42,7 +42,7 @@ def join(search: Search, tree: Tree, *, always: bool = False) -> None:
         runs.helper.after = 0.0  # branching alone may never end on an integer that has no bounds
     elif problem.integer.any() or (_has_short_rows(problem) and is_boxed(problem)):
         runs.helper.after = after(tree) / 4
-    elif after(tree) and not _has_short_rows(problem):
+    elif tree.is_dense and not _has_short_rows(problem):
         return
     else:
         runs.helper.after = 3 * LATER
@@ -119,15 +119,12 @@ class MipRuns:
             )
             mip.start_from(formulation.best_point())
             self._complete = mip.trusted and stated.size == problem.members.size
-        self._prior = (
-            POSSIBLE
-            if not self._complete
-            else 4 * LIKELY
-            if _has_short_rows(problem) or problem.integer.any()
-            else USEFUL
-        )
+        self._prior = POSSIBLE
         if self._complete:
             search.structure["mip"] = "a MIP with proved big-Ms"
+            # Big-Ms that take a lifting to prove are mostly loose.
+            suits = formulation.stated.all() and (_has_short_rows(problem) or problem.integer.any())
+            self._prior = 10 * LIKELY if suits else USEFUL
         search.enlist(engine := SparseEngine(formulation, clock, mip=mip))
         self._engine = engine
         engine.explore(0, np.inf)

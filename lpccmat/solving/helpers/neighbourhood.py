@@ -1,13 +1,14 @@
 """A search of the best point's neighbourhood: free the conflicts and integers near one member, and keep the rest.
 
-In turns, the continuous columns far from it are fixed too, which leaves a small problem, or they all stay free. Each way
-has a size of its own, which grows when its search ends in time and shrinks when it does not.
+In turns, the continuous columns far from it are fixed too, which leaves a small problem, or they all stay free. Each
+way has a size of its own, which grows when its search ends in time and shrinks when it does not.
 """
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from lpccmat.compiler.neighbourhoods import Surroundings
 from lpccmat.points.faces import Faces
@@ -17,7 +18,7 @@ from lpccmat.problem import Problem
 from lpccmat.solving.helpers.points import after, prior
 from lpccmat.solving.search import Search
 from lpccmat.solving.trees import Tree
-from lpccmat.support.arrays import Bools, Floats, units
+from lpccmat.support.arrays import Bools, Floats, Ints, units
 from lpccmat.support.threads import Clock
 
 FIRST_SIZE, WORK = 60, 0.25
@@ -56,14 +57,12 @@ def _run(search: Search, plan: Callable[[Search], None], clock: Clock) -> None:
 
 def _links(problem: Problem) -> Surroundings:
     """The rows, and one more for each conflict."""
-    from scipy import sparse
-
     pairs = problem.listed().conflicts
     n = problem.c.size
     return Surroundings(sparse.vstack([problem.A, units(pairs[:, 0], n) + units(pairs[:, 1], n)], format="csr"))
 
 
-def _around(surroundings: Surroundings, centre: int, discrete: Bools, wanted: float, rng: np.random.Generator) -> Bools:
+def _around(surroundings: Surroundings, centre: int, discrete: Ints, wanted: float, rng: np.random.Generator) -> Bools:
     """Return the columns within the radius that takes in so many discrete ones, or all that are connected."""
     seed, none = (np.array([0, 1]), np.array([centre])), (np.zeros(2, np.int64), np.empty(0, np.int64))
     near, radius, idle = np.zeros(surroundings.width, np.bool_), 0, 0

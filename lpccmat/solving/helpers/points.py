@@ -31,7 +31,7 @@ FACE_WORK = 0.003
 
 def after(tree: Tree) -> float:
     """Return the effort after which the helpers for sparse models start."""
-    return LATER if isinstance(tree.engine, DenseEngine | StableEngine) else 0.0
+    return LATER if tree.is_dense else 0.0
 
 
 def prior(search: Search) -> float:
@@ -45,16 +45,17 @@ def join(search: Search, tree: Tree) -> None:
         return
     if isinstance(engine, DenseEngine) and engine.problem.members.size:
         add(partial(_alternate, engine), lambda: LIKELY / 2 if search.incumbent.best[1] is None else POSSIBLE)
-    later = after(tree)
 
     def of_descent() -> float:
-        return prior(search) if descents or later or search.incumbent.gap_to(search.bound) < WIDE else 2 * LIKELY
+        return (
+            prior(search) if descents or tree.is_dense or search.incumbent.gap_to(search.bound) < WIDE else 2 * LIKELY
+        )
 
-    add(partial(_descend, search, descents), of_descent, after=later)
+    add(partial(_descend, search, descents), of_descent, after=after(tree))
 
 
 def pivot(search: Search) -> None:
-    """Solve a square system. The duals of its basis give a bound, which often shows that no other solution is better."""
+    """Solve a square system. The duals of its basis give a bound, which often shows that it is the best."""
     problem = search.problem
     if is_square(problem) and (found := pivoted(problem, search.clock)) is not None:
         search.structure["square"] = "a square system, solved by pivoting"

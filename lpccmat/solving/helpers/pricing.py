@@ -43,7 +43,7 @@ class Prices:
         used = np.flatnonzero(size := np.abs(self._y) @ abs(self._A))
         sides = np.where(self._y > 0, self._sides[0], np.where(self._y < 0, self._sides[1], 0.0))
         error = NOISE * (1 + self.rows.size) * (size + np.abs(self._problem.c))[used] @ self._reach[used]
-        return np.r_[self._problem.sign * self._problem.offset, self._y * sides, -error]
+        return np.concatenate([[self._problem.sign * self._problem.offset, -error], self._y * sides])
 
     def revise(self, x: Floats, bound: float, gap: float) -> bool:
         """Take in the parts' latest points, and say whether there are new prices that could raise the bound."""
@@ -60,9 +60,10 @@ class Prices:
         )
         while self._most.max() < FAR:
             cost = np.r_[problem.sign * problem.c @ pieces, self._most, self._most]
-            sides = (np.r_[side, np.ones(count)] for side in self._sides)
+            lower, upper = (np.r_[side, np.ones(count)] for side in self._sides)
             mix = Solver(
-                LinearProgram(cost, A, *sides, np.zeros(cost.size), np.full(cost.size, np.inf), 0.0, "min"), self._clock
+                LinearProgram(cost, A, lower, upper, np.zeros(cost.size), np.full(cost.size, np.inf), 0.0, "min"),
+                self._clock,
             )
             if mix.run() is not Outcome.OPTIMAL or (weights := mix.x) is None:
                 return False

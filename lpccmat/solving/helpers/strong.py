@@ -4,7 +4,6 @@ from functools import partial
 
 from lpccmat.bounding.methods import Method
 from lpccmat.solving.effort import LIKELY, USEFUL
-from lpccmat.solving.helpers.points import after
 from lpccmat.solving.search import Search
 from lpccmat.solving.trees import Tree
 from lpccmat.support.threads import Clock
@@ -14,7 +13,7 @@ START = 0.2
 
 
 def join(search: Search, tree: Tree) -> None:
-    if after(tree) and search.problem.members.size:
+    if tree.is_dense and search.problem.members.size:
         clock, leads = search.clock, [False]
         search.schedule.add_task(
             partial(_run, search, tree, leads),

@@ -133,7 +133,7 @@ class DenseEngine:
         if (box[0] <= box[1]).all():
             push(self.shared.pool, bound, self.basis, np.array(box))
 
-    def open_nodes(self) -> list[Node]:
+    def take_open_nodes(self) -> list[Node]:
         """Take out what is left to explore, while no thread is at work."""
         pool, n, nodes = self.shared.pool, self.problem.c.size, []
         codes, box = np.empty_like(self.basis), np.empty_like(pool.box)

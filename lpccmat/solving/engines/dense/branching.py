@@ -5,7 +5,7 @@ import numpy as np
 from lpccmat.lp.dense.dual import entering
 from lpccmat.lp.dense.tableau import PRICE, WIDTH, Slots, confine, first_column, point
 from lpccmat.lp.tolerances import ZERO
-from lpccmat.solving.branching.choices import Branches, Choices, estimate, list_choices, rounded_column, zeroed
+from lpccmat.solving.branching.choices import Branches, Choices, estimate, list_choices, split_column, zeroed
 from lpccmat.support.kernels import lean
 
 
@@ -16,7 +16,7 @@ def cutting_off(branches: Branches, choices: Choices, slots: Slots, slot: int) -
     choices.penalty[:] = -1.0
     count = list_choices(branches, choices, ZERO, True)
     for k in range(count):
-        column = rounded_column(choices, k)
+        column = split_column(choices, k)
         for side in range(2):
             if column >= 0:
                 choices.sure[side, k] = _penalty(slots, slot, column, choices.at[k] + side - choices.x[column])
@@ -35,7 +35,7 @@ def cutting_off(branches: Branches, choices: Choices, slots: Slots, slot: int) -
 @lean
 def apply(branches: Branches, choices: Choices, k: int, side: int, slots: Slots, slot: int) -> bool:
     """Confine a slot to one side of the k-th choice, and say whether its box still has a point."""
-    column, below, possible = rounded_column(choices, k), choices.at[k], True
+    column, below, possible = split_column(choices, k), choices.at[k], True
     if column >= 0:
         return confine(slots, slot, column, below + 1 if side else -np.inf, np.inf if side else below)
     for j in branches.lists[slice(*zeroed(branches, choices, k, side))]:

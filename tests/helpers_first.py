@@ -1,0 +1,64 @@
+"""`solve` with its tree held back. A tiny problem would otherwise be over before any helper had a turn."""
+
+import re
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+import numpy as np
+
+import lpccmat as lm
+from lpccmat.presolve import reductions
+from lpccmat.solving import effort, plan, trees
+from lpccmat.solving.engines import stable
+from lpccmat.solving.helpers import compiler, leader, parts, strong
+
+RULES = [name for name in vars(reductions) if name.startswith("_without_") and name != "_without_rows"]
+
+
+@contextmanager
+def helpers_first(seed, head_start=0.02):
+    """Every helper applies as early as it can, with a random prior. Half of the seeds have no dense engine."""
+    rng, add, held = np.random.default_rng(seed), effort.Schedule.add, set()
+
+    def reordered(schedule, helper):
+        is_first_tree = getattr(helper.work, "__func__", None) is trees.Tree.work and schedule not in held
+        held.update([schedule] * is_first_tree)
+        weight = 10 ** rng.uniform(-2, 0)
+        helper.after, helper.prior = head_start * is_first_tree, lambda: weight
+        return add(schedule, helper)
+
+    changes = {
+        plan: {"FIRST_LOOK": 0},
+        stable: {"LEAST_DEGREE": 1, "PROMISE": 0.5},
+        trees: {"DENSE_ENTRIES": trees.DENSE_ENTRIES if rng.random() < 0.5 else -1, "WORTH": 0},
+        compiler: {"ROUNDS": 2},
+        leader: {"FEW": 2},
+        parts: {"FEW_ROWS": 1},
+        strong: {"START": rng.choice([0, 1])},
+        effort.Schedule: {"add": reordered},
+    }
+    with ExitStack() as stack:
+        for owner, values in changes.items():
+            stack.enter_context(patch.multiple(owner, **values))
+        yield
+
+
+def solved(problem, seconds, strategy, seed, counts):
+    """Solve, on odd seeds with the helpers first, and count the reductions and the structure that were used."""
+    used = set()
+
+    def counted(name, rule):
+        def apply(*arguments):
+            step = rule(*arguments)
+            used.update([name.replace("_", " ").strip()] * (step is not None))
+            return step
+
+        return apply
+
+    with ExitStack() as stack:
+        stack.enter_context(patch.multiple(reductions, **{n: counted(n, getattr(reductions, n)) for n in RULES}))
+        if seed % 2:
+            stack.enter_context(helpers_first(seed, 0.02 * (strategy == "auto")))
+        solution = lm.solve(problem, seconds, strategy=strategy, threads=1 + seed // 2 % 2)
+    counts.update(f"runs: {re.sub(r'[0-9]+', 'N', what)}" for what in (*used, *solution.structure))
+    return solution
