@@ -29,7 +29,7 @@ bench-check: .venv/installed-dev
 	$(BIN)/python -m benchmarks.strength large dense paper --time-limit 5
 	$(BIN)/python -m benchmarks.applications strong local sets strengthen
 	$(BIN)/python -m benchmarks.exact files knapsacks storage bilevel limits --time-limit 5
-	$(BIN)/python -m benchmarks.structured levels strong scip mip --time-limit 5
+	$(BIN)/python -m benchmarks.structured solve levels strong scip mip --time-limit 5
 	$(BIN)/python -m benchmarks.first_call
 
 $(BIN)/python:

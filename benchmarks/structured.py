@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from fnmatch import fnmatch
+from functools import partial
 
 from scipy.optimize import milp
 
@@ -15,7 +16,7 @@ from lpccmat.study.peers import scip_root
 
 from .measure import STRUCTURED, scaled, seconds
 from .models import worst_demand
-from .solvers import in_scip
+from .solvers import Ending, in_scip
 
 GAP = 1e-4
 
@@ -84,8 +85,38 @@ def mip(limit: float, patterns: list[str]) -> None:
             print(f"| `{name}` | {spent:.1f} | {time.perf_counter() - start:.1f} | {value} | {point:.7g} |", flush=True)
 
 
+def solve(limit: float, patterns: list[str], peer: bool = True) -> None:
+    """The first columns are how the same run stood after a sixth of the limit."""
+    print("| Model | At a sixth | solve | From the best point (%) | SCIP |\n| --- |" + " --: |" * 4)
+    for name, problem, _, point in models(patterns):
+        seen: list[lm.Progress] = []
+        found = lm.solve(problem, limit, gap=GAP, progress=seen.append)
+        ours, early = (
+            Ending(found.time, found.status == "optimal", found.objective, found.bound),
+            Ending(0, False, math.inf, 0),
+        )
+        for now in seen:
+            early = Ending(now.time, False, now.objective, now.bound) if now.time <= limit / 6 else early
+        if problem.sign * (found.bound - point) > 1e-6 * (1 + abs(point)):
+            raise AssertionError(f"{name}: {found} passes a known point")
+        theirs = in_scip(problem, limit, GAP) if peer else None
+        ours.must_agree(*filter(None, [theirs]))
+        off = 100 * problem.sign * (found.objective - point) / max(abs(point), 1e-9) + 0.0
+        print(
+            f"| `{name}` | {ours if ours.time <= limit / 6 else early} | {ours} | {off:.2f} | {theirs or ''} |",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
-    tables = {"levels": levels, "strong": strong, "scip": scip, "mip": mip}
+    tables = {
+        "solve": solve,
+        "solve-alone": partial(solve, peer=False),
+        "levels": levels,
+        "strong": strong,
+        "scip": scip,
+        "mip": mip,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="+", choices=tables)
     parser.add_argument("--only", nargs="*", default=["*"], help="the models' names, with wildcards")

@@ -62,7 +62,7 @@ class Space:
 
 
 class Regions(NamedTuple):
-    """Pieces of a model, which may overlap. Row k of each pattern is piece k, and each column has an ``owner`` or -1."""
+    """Pieces of a model, which may overlap. Row k of each pattern is piece k, and a column has an ``owner`` or -1."""
 
     owner: Ints
     rows: Matrix

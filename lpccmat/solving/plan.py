@@ -36,7 +36,7 @@ def begin(search: Search, strategy: str, *, inner: bool = False) -> None:
     if inner or not (part := part_of(search.problem)).any():
         whole()
     else:
-        parts.join(search, part, otherwise=whole)
+        parts.join(search, part, lambda _: whole())
 
 
 def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool) -> None:

@@ -1,5 +1,7 @@
 """A tree: one formulation, explored by the engine that suits it, and by another if that one can go no further."""
 
+import threading
+
 import numpy as np
 
 from lpccmat.cuts.set_rows import set_rows
@@ -41,6 +43,7 @@ class Tree:
 
     def __init__(self, search: Search, problem: Problem, engines: str, ranges: LeaderRanges | None = None) -> None:
         self._search, self.engines, self.prior, self._ranges = search, engines, LIKELY, ranges
+        self._restarting = threading.Lock()
         self.engine: Engine = self._engine_for(problem)
         search.enlist(self.engine)
 
@@ -77,8 +80,16 @@ class Tree:
         if self.engines != "dense" or dense.fits(problem):
             self._take(self._engine_for(problem))
 
-    def is_outdone_by(self, bound: float) -> bool:
-        """Say whether a formulation whose LP has this bound is worth starting again for."""
+    def offer_root(self, problem: Problem, bound: float) -> None:
+        """Make a formulation whose LP has this bound the search's best, if it is. Start again if that is worth it."""
+        search = self._search
+        with self._restarting:
+            if bound >= search.root_bound:
+                search.root, search.root_bound = problem, bound
+                if not search.finished and self._is_outdone_by(bound):
+                    self.start_again(problem)
+
+    def _is_outdone_by(self, bound: float) -> bool:
         if not isinstance(engine := self.engine, DenseEngine | SparseEngine):
             return False
         root = engine.root_bound

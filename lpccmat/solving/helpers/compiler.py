@@ -63,7 +63,7 @@ class Compiler:
     def run(self, clock: Clock) -> None:
         search, lifted, owner = self._search, None, None
         if self._with_levels and (levels := search.levels()) is not None:
-            parts.join_by_levels(search, levels)
+            parts.join_by_levels(search, self._tree, levels)
             leader.join(search, self._tree, levels)
             lifted = self._with_identities(levels, clock)
             owner = levels.identities.owner if lifted is None else lifted.owner
@@ -86,7 +86,7 @@ class Compiler:
         if lifted.further is None and not has_gained(search.tight, lifted.problem):
             return None
         search.structure["duality"] = "duality rows"
-        _offer_root(search, self._tree, lifted.extended, tracker.value)
+        self._tree.offer_root(lifted.extended, tracker.value)
         return lifted
 
     def _cut(self, problem: Problem, owner: Ints | None, keeps: bool, clock: Clock) -> None:
@@ -111,10 +111,4 @@ def _hand_over(search: Search, tree: Tree, problem: Problem, tracker: Tracker) -
         kept = np.flatnonzero(lp.proven & (lp.cuts.A @ x - lp.cuts.lower < BINDING))
         search.structure["cuts"] = "cuts at the root"
         cuts = Rows(lp.cuts.A[kept], lp.cuts.lower[kept], lp.cuts.upper[kept])
-        _offer_root(search, tree, problem.with_rows(cuts), tracker.value)
-
-
-def _offer_root(search: Search, tree: Tree, problem: Problem, bound: float) -> None:
-    search.root, search.root_bound = problem, bound
-    if not search.finished and tree.is_outdone_by(bound):
-        tree.start_again(problem)
+        tree.offer_root(problem.with_rows(cuts), tracker.value)

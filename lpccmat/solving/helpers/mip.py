@@ -57,11 +57,20 @@ class MipRuns:
         self._root: Problem | None = None
         self._value, self._started, self._complete, self._prior = np.inf, 0.0, False, USEFUL
         self.helper = Helper(
-            self._work, lambda: self._prior, exact=True, ready=self._has_work, bound=self._bound, close=self._stop
+            self._work,
+            lambda: self._prior,
+            exact=True,
+            ready=self._has_work,
+            bound=self._bound_to_judge,
+            close=self._stop,
         )
 
     def _bound(self) -> float:
         return -np.inf if self._engine is None else self._engine.bound
+
+    def _bound_to_judge(self) -> float:
+        """Where the MIP suits, its slow start must not cost it its turns."""
+        return -np.inf if self._prior > LIKELY else self._bound()
 
     def _has_work(self) -> bool:
         return self._run is not None or self._is_stale()
@@ -124,7 +133,7 @@ class MipRuns:
             search.structure["mip"] = "a MIP with proved big-Ms"
             # Big-Ms that take a lifting to prove are mostly loose.
             suits = formulation.stated.all() and (_has_short_rows(problem) or problem.integer.any())
-            self._prior = 10 * LIKELY if suits else USEFUL
+            self._prior = 4 * LIKELY if suits else USEFUL
         search.enlist(engine := SparseEngine(formulation, clock, mip=mip))
         self._engine = engine
         engine.explore(0, np.inf)

@@ -2,7 +2,7 @@
 
 Rows that link the parts are set aside, which gives a bound. If the parts' points break them, the rows get prices, and
 the parts are solved again: any prices give a bound, and the best mix of the points so far says which to try next
-(Dantzig and Wolfe).
+(Dantzig and Wolfe). If that leaves a gap, the parts' bounds go to the tree as cuts.
 """
 
 import threading
@@ -13,12 +13,15 @@ import numpy as np
 
 from lpccmat.compiler.levels import Levels
 from lpccmat.lp.rounding import least_sums
+from lpccmat.lp.tolerances import GAP
 from lpccmat.presolve.parts import part_of, part_of_rows, restricted
-from lpccmat.presolve.scaling import Scaling
+from lpccmat.problem import Problem
 from lpccmat.solving.effort import LIKELY, USEFUL, Helper
 from lpccmat.solving.helpers.pricing import Prices
 from lpccmat.solving.search import Search
-from lpccmat.support.arrays import Floats, Ints
+from lpccmat.solving.trees import Tree
+from lpccmat.support.arrays import Floats, Ints, Matrix, canonical
+from lpccmat.support.linear import Rows
 from lpccmat.support.options import DEFAULT_GAP
 
 MOST_PARTS = 200
@@ -28,36 +31,37 @@ FEW_ROWS, TURN = 0.05, 0.3
 """At most this share of the rows may link the parts. A part has this much effort before the next one gets its turn."""
 
 
-def join_by_levels(search: Search, levels: Levels) -> None:
+def join_by_levels(search: Search, tree: Tree, levels: Levels) -> None:
     """Set aside the leader's rows that hold the columns of several followers, if few do and nothing else links them."""
     problem, leads = search.problem, np.ones(search.problem.A.shape[0], np.bool_)
     leads[np.concatenate([follower.rows for follower in levels.followers])] = False
-    if (part := part_of(problem, leads)).any():
-        linking = leads & (part_of_rows(problem, part) < 0)
-        if (part := part_of(problem, linking)).any() and 0 < linking.mean() <= FEW_ROWS:
-            join(search, part)
+    linking = part_of_rows(problem, part_of(problem, leads)) < 0
+    if 0 < linking.mean() <= FEW_ROWS and (part := part_of(problem, linking)).any():
+        join(search, part, lambda parts: tree.offer_root(parts.with_cuts(search.root), parts.bound))
 
 
-def join(search: Search, part: Ints, otherwise: Callable[[], None] | None = None) -> None:
-    """Add the helper for these parts. If they end without settling the search, ``otherwise`` is called."""
-    count = min(part.max() + 1, MOST_PARTS)
-    parts = Parts(search, part * count // (part.max() + 1), otherwise)
-    linked = f", which {parts.prices.rows.size:,} rows link" * bool(parts.prices.rows.size)
-    search.structure["parts"] = f"{part.max() + 1:,} parts{linked}"
-    threads, exact = search.clock.threads, otherwise is not None
-    search.schedule.add(
-        Helper(parts.work, parts.prior, threads, exact=exact, bound=lambda: parts.bound, close=parts.close)
+def join(search: Search, part: Ints, otherwise: Callable[["Parts"], None]) -> None:
+    """Add the helper for these parts. If they end without settling the search, they go to ``otherwise``."""
+    count = part.max() + 1
+    parts = Parts(search, part * min(count, MOST_PARTS) // count, otherwise)
+    links = parts.prices.rows.size
+    search.structure["parts"] = (
+        f"{count:,} parts" + f", which {links:,} row{'s link' if links > 1 else ' links'}" * bool(links)
     )
+    helper = Helper(parts.work, parts.prior, search.clock.threads, exact=not links, close=parts.close)
+    helper.bound = lambda: parts.bound
+    search.schedule.add(helper)
 
 
 class Parts:
-    def __init__(self, whole: Search, part: Ints, otherwise: Callable[[], None] | None) -> None:
+    def __init__(self, whole: Search, part: Ints, otherwise: Callable[["Parts"], None]) -> None:
         self._whole, self._otherwise, of_row = whole, otherwise, part_of_rows(whole.problem, part)
         self._places = [(np.flatnonzero(of_row == k), np.flatnonzero(part == k)) for k in range(part.max() + 1)]
         self.prices, self.bound = Prices(whole.problem, np.flatnonzero(of_row < 0), part, whole.clock), -np.inf
-        self._lock, self._rounds, self._nodes, self._over = threading.Lock(), 0, 0, False
+        self._lock, self._rounds, self._over = threading.Lock(), 0, False
         self._searches: list[Search] = []
-        self._points: list[Floats | None] = []
+        self._offered: list[Floats] = []
+        self._cuts: list[tuple[Ints, Floats, float]] = []
         self._start_round()
 
     def prior(self) -> float:
@@ -97,7 +101,7 @@ class Parts:
         searches, self._going, self._rounds = [], list[int](), self._rounds + 1
         for k, (rows, columns) in enumerate(self._places):
             units = replace(whole.scaling, columns=whole.scaling.columns[columns], rows=whole.scaling.rows[rows])
-            scaling: Scaling = replace(units, original=restricted(stated, rows, columns))
+            scaling = replace(units, original=restricted(stated, rows, columns))
             if before and np.array_equal(before[k].problem.c, scaling.problem.c):
                 searches.append(before[k])
                 continue
@@ -121,26 +125,36 @@ class Parts:
             self.bound, np.inf if (terms == np.inf).any() else least_sums(terms, np.array([0, terms.size]))[0]
         )
         whole.raise_floor(self.bound)
-        points = [each.incumbent.best[1] for each in self._searches]
-        if all(point is not None for point in points):
-            x = np.empty(whole.problem.c.size)
-            x[np.concatenate([columns for _, columns in self._places])] = np.concatenate(points)  # type: ignore[arg-type]
-            if not self._points or points[k] is not self._points[k]:
-                self._points = points
-                whole.incumbent.offer(x)
-            whole.has_direction |= (
-                not self.prices.rows.size
-                and whole.incumbent.best[1] is not None
-                and any(each.unbounded for each in self._searches)
-            )
-            if (
-                ended
-                and not self._going
-                and not whole.finished
-                and self.prices.revise(x, self.bound, whole.incumbent.gap)
-            ):
+        if ended and np.isfinite(search.bound):
+            self._cuts.append((self._places[k][1], search.problem.sign * search.problem.c, search.bound))
+        x = self._joined_point(k)
+        if ended and not self._going and not whole.finished:
+            if x is not None and self.prices.revise(x, self.bound, whole.incumbent.gap):
                 self._start_round()
-        if not self._going and not self._over:
-            if self._otherwise is not None and not whole.finished:
-                self._otherwise()
-            self._over = True
+            if not self._going:
+                self._otherwise(self)
+        self._over = not self._going
+
+    def _joined_point(self, k: int) -> Floats | None:
+        """Return the parts' points as one, if all have one. Offer it if part k's is new."""
+        whole, points = self._whole, [each.incumbent.best[1] for each in self._searches]
+        if len(found := [point for point in points if point is not None]) < len(points):
+            return None
+        x = np.empty(whole.problem.c.size)
+        x[np.concatenate([columns for _, columns in self._places])] = np.concatenate(found)
+        if not self._offered or found[k] is not self._offered[k]:
+            self._offered = found
+            whole.incumbent.offer(x)
+        if not self.prices.rows.size and whole.incumbent.best[1] is not None:
+            whole.has_direction |= any(each.unbounded for each in self._searches)
+        return x
+
+    def with_cuts(self, problem: Problem) -> Problem:
+        """Return a formulation with a row for each part that was solved: its priced cost is at least its bound."""
+        if not self._cuts:
+            return problem
+        columns, costs, bounds = zip(*self._cuts, strict=True)
+        indptr = np.cumsum([0, *map(len, columns)])
+        A = Matrix((np.concatenate(costs), np.concatenate(columns), indptr), shape=(len(bounds), problem.c.size))
+        lower = np.array(bounds) - GAP * (1 + np.abs(bounds))
+        return problem.with_rows(Rows(canonical(A), lower, np.full(lower.size, np.inf)))

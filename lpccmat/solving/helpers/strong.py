@@ -1,6 +1,6 @@
 """The method ``strong`` as a helper, for a better bound on a dense model that will not be finished within its limit."""
 
-from functools import partial
+import numpy as np
 
 from lpccmat.bounding.methods import Method
 from lpccmat.solving.effort import LIKELY, USEFUL
@@ -13,25 +13,32 @@ START = 0.2
 
 
 def join(search: Search, tree: Tree) -> None:
-    if tree.is_dense and search.problem.members.size:
-        clock, leads = search.clock, [False]
+    if tree.is_dense and search.problem.members.size and (clock := search.clock).limit < np.inf:
+        strong = Strong(search, tree)
         search.schedule.add_task(
-            partial(_run, search, tree, leads),
-            lambda: 10 * LIKELY if leads[0] else USEFUL,
-            ready=lambda: clock.elapsed >= START * clock.limit,
+            strong.run, strong.prior, bound=lambda: strong.bound, ready=lambda: clock.elapsed >= START * clock.limit
         )
 
 
-def _run(search: Search, tree: Tree, leads: list[bool], clock: Clock) -> None:
-    """Its stages share out the time that is left, so their work is counted as the time that they take."""
-    own, last = clock.share(clock.remaining), clock.elapsed
+class Strong:
+    def __init__(self, search: Search, tree: Tree) -> None:
+        self._search, self._tree, self.bound = search, tree, -np.inf
 
-    def pause() -> None:
-        nonlocal last
-        own.count(clock.elapsed - last)
-        leads[0] = tracker.value >= search.bound > tree.engine.bound + 1e-4 * abs(tracker.value)
-        clock.pause()
-        last = clock.elapsed
+    def prior(self) -> float:
+        """Once it is clearly ahead of the tree, it is what the search's bound depends on."""
+        leads = self.bound >= self._search.bound > self._tree.engine.bound + 1e-4 * abs(self.bound)
+        return 10 * LIKELY if leads else USEFUL
 
-    own.pause, tracker = pause, search.tracker(search.problem, own)
-    Method("strong", "all", "auto").run(tracker)
+    def run(self, clock: Clock) -> None:
+        """Its stages share out the time that is left, so their work is counted as the time that they take."""
+        own, last, rounds = clock.share(clock.remaining), clock.elapsed, 5
+
+        def pause() -> None:
+            nonlocal last
+            own.count(clock.elapsed - last)
+            self.bound = tracker.value if tracker.steps > rounds else -np.inf  # it starts slowly
+            clock.pause()
+            last = clock.elapsed
+
+        own.pause, tracker = pause, self._search.tracker(self._search.problem, own)
+        Method("strong", "all", "auto").run(tracker)

@@ -137,7 +137,7 @@ class DenseEngine:
         """Take out what is left to explore, while no thread is at work."""
         pool, n, nodes = self.shared.pool, self.problem.c.size, []
         codes, box = np.empty_like(self.basis), np.empty_like(pool.box)
-        while pop(pool, 0, np.inf, False, codes, box):
+        while pop(pool, 0, self._incumbent.cutoff, False, codes, box):
             nodes.append(Node.of_box(float(pool.held[0]), (box[0, :n], box[1, :n]), self.box))
         return nodes
 

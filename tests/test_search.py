@@ -1,0 +1,208 @@
+"""The search's own parts, and the structured models that it is meant for. The referee is SCIP, or enumeration."""
+
+import multiprocessing
+import threading
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import lpccmat as lm
+from lpccmat.cli import main
+from lpccmat.points.incumbent import Incumbent
+from lpccmat.presolve.scaling import Scaling
+from lpccmat.solving import apart, trees
+from lpccmat.solving.effort import LIKELY, POSSIBLE, Helper, Schedule
+from lpccmat.solving.helpers import leader, parts
+from lpccmat.solving.nodes import Node
+from lpccmat.solving.plan import begin
+from lpccmat.solving.search import Search
+from lpccmat.support.pausing import Pausable
+from lpccmat.support.threads import Clock
+from tests import levels
+from tests.helpers_first import helpers_first
+from tests.oracles import INF, enumerated_optimum, worst_violation
+
+
+def bilevel(seed, **options):
+    """A drawn bilevel model with an optimum, and that optimum by enumeration."""
+    rng = np.random.default_rng(seed)
+    while True:
+        problem = levels.conditions(rng, **options).problem
+        if len(problem.pairs) <= 9 and abs(optimum := levels.enumerated(problem)[0]) < INF:
+            return problem, optimum
+
+
+def alone(problem, join):
+    """Run a search that has only the helpers which ``join`` adds, until they end."""
+
+    def plan(search):
+        join(search, trees.Tree(search, search.problem, "sparse"))
+
+    search = Search(Scaling.of(problem), Clock(20, 1), 1e-6, plan)
+    search.run()
+    return search
+
+
+def markets(seed, count=3):
+    """Copies of one knapsack with other gains, and a row that limits their total."""
+    blocks = [lm.generate("cmkpc", 6, 1, 0.4, seed=10 * seed + k) for k in range(count)]
+    A = sparse.vstack([sparse.block_diag([block.A for block in blocks]), np.ones((1, 6 * count))])
+    sides = np.r_[np.concatenate([block.row_upper for block in blocks]), 0.9 * count]
+    pairs = np.concatenate([block.conflicts + 6 * k for k, block in enumerate(blocks)])
+    return lm.Problem(np.concatenate([block.c for block in blocks]), A, row_upper=sides, upper=1, conflicts=pairs)
+
+
+def test_the_leaders_binaries_and_ranges_each_settle_a_search_alone(monkeypatch):
+    monkeypatch.setattr(leader, "FEW", 2)
+    used = set()
+    for seed in range(40):
+        problem, optimum = bilevel(seed)
+        search = alone(problem, lambda search, tree: (found := search.levels()) and leader.join(search, tree, found))
+        if ways := search.structure.keys() & {"leader", "ranges"}:
+            used |= ways
+            assert search.finished
+            assert search.scaling.value(search.incumbent.best[0]) == pytest.approx(optimum, abs=1e-5, rel=1e-5)
+    assert used == {"leader", "ranges"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_prices_on_a_linking_row_give_the_bound_of_the_parts_hulls(seed):
+    problem, ended = markets(seed), []
+    search = Search(Scaling.of(problem), Clock(20, 1), 1e-6, lambda inner: begin(inner, "auto"))
+    helper = parts.Parts(search, np.arange(18) // 6, ended.append)
+    while helper.work(0, 1.0) and not search.finished:
+        pass
+    optimum, bound = enumerated_optimum(problem), -search.scaling.value(helper.bound)
+
+    def priced(price):
+        free = problem.replace(c=problem.c - price, row_upper=np.r_[problem.row_upper[:-1], INF])
+        return price * problem.row_upper[-1] + lm.solve(free, strategy="mip").objective
+
+    assert optimum - 1e-6 <= bound <= min(map(priced, np.linspace(0, problem.c.max(), 12))) * (1 + 1e-5)
+    cut = helper.with_cuts(search.problem)
+    assert search.scaling.value(enumerated_optimum(cut)) == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("sparse_engine", [False, True])
+def test_nodes_can_be_explored_a_slice_at_a_time_by_either_engine(monkeypatch, sparse_engine):
+    monkeypatch.setattr(trees, "DENSE_ENTRIES", -1 if sparse_engine else 10**6)
+    problem = lm.generate("cmkpc", 20, 2, 0.25).replace(integer=np.arange(20) < 5)
+    waiting, best, least, slices = [Node()], INF, INF, 0
+    while waiting:
+        nodes, closed, x = apart.explore(problem, waiting.pop(), best, 1e-6 + 2e-3 * sparse_engine)
+        best = best if x is None else -problem.evaluate(x)
+        waiting, least, slices = waiting + nodes, min(least, closed), slices + 1
+    assert slices > 2
+    assert (-best, -least) == pytest.approx((enumerated_optimum(problem),) * 2, rel=2e-6)
+
+
+def test_a_node_goes_to_another_process_and_its_children_come_back():
+    problem = lm.generate("cmkpc", 12, 2, 0.3)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        first = pool.submit(apart.explore, problem, Node(), INF, 1e-9).result()
+        rest = [pool.submit(apart.explore, problem, node, INF, 10).result() for node in first.open_nodes]
+    assert rest
+    assert not any(each.open_nodes for each in rest)
+    points = [each.point for each in (first, *rest) if each.point is not None]
+    assert max(map(problem.evaluate, points)) == pytest.approx(enumerated_optimum(problem))
+
+
+def test_effort_follows_the_priors_and_then_the_gains():
+    clock, problem = Clock(threads=1), lm.Problem([1.0], upper=1, sense="min")
+    incumbent = Incumbent(problem, clock)
+    incumbent.best = 1.0, np.ones(1)
+
+    def spend(_, budget):
+        clock.count(budget)
+        return True
+
+    def efforts(second_gains):
+        first, second = Helper(spend, lambda: LIKELY, bound=lambda: 0.0), Helper(spend, lambda: POSSIBLE)
+        second.bound = lambda: second_gains * (1 - 1 / (1 + second.efforts[-1]))
+        schedule = Schedule(clock, incumbent, second.bound)
+        schedule.add(first), schedule.add(second)
+        for _ in range(500):
+            schedule.turn()
+        return second.efforts[-1] / first.efforts[-1]
+
+    assert efforts(0) == pytest.approx(POSSIBLE / LIKELY, rel=0.2)
+    assert efforts(1) > 1
+
+
+def test_a_paused_task_runs_only_in_its_turns_and_passes_its_error_on():
+    clock, seen = Clock(threads=1), []
+
+    def task(own):
+        for k in range(3):
+            seen.append(k)
+            own.count(1.0)
+            own.check()
+        raise ValueError("from the task")
+
+    paused = Pausable(task, clock, lambda: clock.work)
+    assert [(paused.advance(0.5), seen[:]) for _ in range(3)] == [(True, [0]), (True, [0, 1]), (True, [0, 1, 2])]
+    with pytest.raises(ValueError, match="from the task"):
+        paused.advance(0.5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_thread_takes_the_same_path_with_every_helper_at_work(seed):
+    problem, answers = markets(seed, 6) if seed % 2 else bilevel(seed, followers=2)[0], set()
+    for _ in range(3):
+        with helpers_first(seed):
+            solution = lm.solve(problem, threads=1)
+        answers.add((solution.x.tobytes(), solution.bound, solution.nodes))
+    assert len(answers) == 1
+
+
+def test_no_thread_of_a_search_outlives_it():
+    with helpers_first(0):
+        lm.solve(markets(0, 6), threads=1)
+    helpers = [thread for thread in threading.enumerate() if thread.name == "lpccmat"]
+    for thread in helpers:
+        thread.join(30)
+    assert not any(thread.is_alive() for thread in helpers)
+
+
+def test_a_large_sparse_lcp_is_solved_by_pivoting():
+    n, rng = 2000, np.random.default_rng(0)
+    M, q = (
+        sparse.diags_array([-np.ones(n - 1), np.full(n, 2.1), -np.ones(n - 1)], offsets=[-1, 0, 1]),
+        rng.normal(size=n),
+    )
+    solution = lm.solve(lm.Problem.from_lcp(M, q))
+    assert (solution.status, solution.structure) == ("optimal", ("a square system, solved by pivoting",))
+    assert np.abs(np.minimum(solution.x[:n], M @ solution.x[:n] + q)).max() < 1e-9
+
+
+def lot_sizing(periods, seed=0):
+    """Make, stock, set up, and the complement of that. Nothing has a bound but the set-ups."""
+    demand, eye = np.random.default_rng(seed).integers(20, 200, periods), sparse.eye_array(periods)
+    A = sparse.block_array([[eye, sparse.eye_array(periods, k=-1) - eye, None, None], [None, None, eye, eye]])
+    sides, kind = np.r_[demand, np.ones(periods)], np.arange(4 * periods) // periods
+    pairs = np.column_stack([np.arange(periods), 3 * periods + np.arange(periods)])
+    rest = {"integer": kind == 2, "upper": np.where(kind == 2, 1, INF), "sense": "min", "conflicts": pairs}
+    least = [0]  # Wagner and Whitin's recursion
+    for t in range(1, periods + 1):
+        least.append(min(least[s] + 500 + np.arange(t - s) @ demand[s:t] for s in range(t)))
+    return lm.Problem(np.array([0, 1, 500, 0])[kind], A, row_lower=sides, row_upper=sides, **rest), least[-1]
+
+
+def test_a_points_value_lets_the_mip_into_a_model_without_bounds():
+    problem, optimum = lot_sizing(120)
+    solution = lm.solve(problem, 60)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum))
+    assert {"bounds from the best point's value", "a MIP with proved big-Ms"} <= set(solution.structure)
+    assert worst_violation(problem, solution.x) < 1e-7
+
+
+def test_the_printed_result_shows_the_nodes_and_the_structure(tmp_path, capsys):
+    problem = markets(0)
+    problem.replace(A=problem.A[:-1], row_upper=problem.row_upper[:-1], row_lower=-INF, row_names=None).write(
+        path := tmp_path / "apart.lp"
+    )
+    assert main(["solve", str(path)]) == 0
+    lines = dict(line.split(None, 1) for line in capsys.readouterr().out.partition("\n\n")[0].splitlines())
+    assert (int(lines["nodes"]) > 0, lines["used"]) == (True, "3 parts")
