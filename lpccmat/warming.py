@@ -54,7 +54,7 @@ def _semidefinite() -> None:
 
 def _searches() -> None:
     solve(generate("cmkpc", 12, 2, 0.3), strategy="mip")
-    solve(generate("cmkpc", 30, 6, 0.03).replace(integer=True), strategy="tree", threads=1)
+    solve(generate("cmkpc", 40, 20, 0.03).replace(integer=True), strategy="tree", threads=1)
     for size in (("cmkpc", 100, 2, 0.2), ("tpesc", 50, 5, 0.12)):
         solve(generate(*size))
 

@@ -86,7 +86,7 @@ class Descent:
             x, rounded = x + length * move, False
             off = np.abs(x - np.round(x)) * problem.integer
             if np.abs(x)[pairs].min(axis=1).max(initial=0.0) < NEAR and off.max() < NEAR:
-                self._weight = weight
+                self._weight = min(weight, 1e30)
                 break
             if -(slope * length + bend * length**2 / 2) <= STALL * weight * (gradient @ x) / 2 + NEAR**2:
                 weight, fractional = GROWTH * weight, np.flatnonzero(off > NEAR)

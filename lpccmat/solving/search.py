@@ -28,6 +28,7 @@ class Search:
     def __init__(self, scaling: Scaling, clock: Clock, gap: float, plan: Callable[["Search"], None]) -> None:
         self.scaling, self.problem, self.plan, self.clock = scaling, scaling.problem, plan, clock.share(np.inf)
         self.incumbent, objective = Incumbent(self.problem, self.clock, gap), Objective.of(self.problem)
+        self._outer = clock
         self.schedule = Schedule(self.clock, self.incumbent, lambda: self.bound)
         self.tight = self.root = self.problem
         """The problem after probing; and with the best bounds, lifted columns and cuts so far."""
@@ -122,9 +123,10 @@ class Search:
 
         def work() -> None:
             try:
-                while not self.ended:
-                    self.clock.check()
-                    self.step()
+                with suppress(OutOfTime):  # so that it cannot hide another thread's error
+                    while not self.ended:
+                        self.clock.check()
+                        self.step()
             finally:
                 self.clock.cancel()
 
@@ -132,7 +134,8 @@ class Search:
             with suppress(OutOfTime):
                 run_all([self.step], self.clock)
                 run_all([work] * (0 if self.ended else self.clock.threads), self.clock)
-            if not self.ended:
+            # Helpers that were stopped look as if they had ended.
+            if not self.finished and not (self.ended and self._outer.remaining):
                 raise OutOfTime
         finally:
             self.close()

@@ -32,8 +32,9 @@ PAYS = 0.02
 IDLE_RADII = 2
 """The rounds end after this many radii in a row, beyond 0, that do not pay."""
 
-TRIAL_SHARE, BOUNDS_SHARE = 0.4, 0.04
-"""Shares of a time limit: how long the rounds may go without paying, and what a spell of tightening may take."""
+TRIAL_SHARE, BRIEF_SHARE = 0.4, 0.04
+"""Shares of a time limit. The rounds may go for the first without paying. The second is for a spell of tightening, and
+for the wider radii if nothing has paid yet."""
 
 INNER = Settings("duality", window=2, share=0.03, gain=1e-6, plateau=2, patience=3)
 WIDEST = replace(INNER, window=4, share=2e-4)
@@ -71,7 +72,7 @@ def projected_identities(lifted: Lifted, clock: Clock, most_radius: int | None) 
 
 def _tightened(lifted: Lifted, clock: Clock) -> Lifted:
     with suppress(OutOfTime):
-        for lifted in tighter_and_tighter(lifted, clock.share(BOUNDS_SHARE * clock.limit), each_member=False):  # noqa: B007, B020
+        for lifted in tighter_and_tighter(lifted, clock.share(BRIEF_SHARE * clock.limit), each_member=False):  # noqa: B007, B020
             pass
     return lifted
 
@@ -105,6 +106,8 @@ def _paying_products(lifted: Lifted, tracker: Tracker, most_radius: int | None) 
             if tracker.closed or idle == IDLE_RADII or rounds.x is None:
                 break
             start, idle = rounds.value, idle + 1
+            if paid is None and each.lifting.radius != 1:
+                clock.limit = min(clock.limit, clock.elapsed + BRIEF_SHARE * limit)
             rounds.widen(each, WIDEST if each is plans[-1] else INNER)
             for value in rounds.course(()):
                 if value - start > PAYS * min(tracker.target - start, abs(start)) or value > start == -np.inf:

@@ -47,7 +47,7 @@ class Prices:
 
     def revise(self, x: Floats, bound: float, gap: float) -> bool:
         """Take in the parts' latest points, and say whether there are new prices that could raise the bound."""
-        if not self.rows.size or self._reach[self._A.indices].max() > FAR:
+        if not self.rows.size or not np.isfinite(bound) or self._reach[self._A.indices].max() > FAR:
             return False
         self._points.append(x)
         problem, (m, count) = self._problem, (self.rows.size, self._by_part.shape[1])
