@@ -9,9 +9,10 @@ from scipy.optimize import linprog
 
 import lpccmat as lm
 from benchmarks.models import worst_demand
+from lpccmat.cuts.spaces import Regions
 from tests.levels import enumerated
 from tests.oracles import INF, value, worst_violation
-from tests.paths import STORED, STRUCTURED, needs_structured
+from tests.paths import ROOT, STORED, STRUCTURED, needs_structured
 
 K, N, M = 2, 4, 3
 X, Y, DUAL, REST, SLACK = (list(part) for part in np.split(np.arange(K + 2 * N + 2 * M), np.cumsum([K, N, M, N])))
@@ -168,3 +169,13 @@ def test_strong_closes_the_gap_of_a_robust_plan():
     result = lm.bound(lm.read(STRUCTURED / "robust-12x12.lp.gz"))
     assert result.certified
     assert 446_785 - 1e-3 <= result.bound <= 446_785 * 1.001
+
+
+def test_a_followers_region_has_its_rows_and_no_other_followers():
+    problem = lm.read(ROOT / "lpccmat" / "examples" / "offers.lp")
+    levels = lm.find_levels(problem)
+    regions = Regions.around(problem, levels.identities.owner)
+    for k, follower in enumerate(levels.followers):
+        rows, columns = set(regions.rows[[k]].indices), set(regions.columns[[k]].indices)
+        assert set(follower.rows) <= rows
+        assert set(problem.A[sorted(rows)].indices) <= columns <= {*follower.columns, *levels.leader}

@@ -14,6 +14,7 @@ from scipy import sparse
 from lpccmat.lp import rational, sifting
 from lpccmat.lp.certificate import DualBound, denoised, dual_bound, emptiness, satisfies
 from lpccmat.lp.highs import FALLBACKS, Claim, Outcome, Solver
+from lpccmat.lp.refinement import refined
 from lpccmat.lp.rounding import dot
 from lpccmat.lp.tolerances import DESCENT, DIRECTION, FAR, ROW, ROW_CAP, TIE, Objective
 from lpccmat.support.arrays import Bools, Floats, Matrix
@@ -153,9 +154,8 @@ class CheckedLp:
         solver, aim = self.solver, cutoff - self.objective.offset
         solver.set_cutoff(aim + self.objective.gap(TIE, cutoff))
         yield (first := self._run(self.objective.cost))
-        rows = [self._own, *self._cuts]
         if first.outcome in (Outcome.OPTIMAL, Outcome.CUT_OFF) and self._last is None:
-            yield solver.refined(first, rows, self.objective.cost)
+            yield refined(solver, first, [self._own, *self._cuts], self.objective.cost)
         if cutoff < np.inf:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:

@@ -4,7 +4,7 @@ Everything here minimises ``sign * c``, and duals belong to that minimisation. W
 only a claim: `lpccmat.lp.checked` makes an answer of it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from lpccmat.errors import LpccError
 from lpccmat.lp.tolerances import MIP_SOLVER, SOLVER
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, reduce_rows, scale_rows
-from lpccmat.support.linear import LinearProgram, Rows
+from lpccmat.support.linear import LinearProgram
 from lpccmat.support.threads import Clock, run_all
 
 MAX_INDEX = 2**31 - 1
@@ -245,32 +245,20 @@ class Solver:
             return Claim(outcome, None, self._dual_ray())
         return Claim(outcome, None if outcome is Outcome.UNBOUNDED else self.x, self.duals)
 
-    def refined(self, claim: Claim, rows: Sequence[Rows], cost: Floats) -> Claim:
-        """Return an optimal claim on these rows after one step of iterative refinement with its basis.
+    def basic_variables(self) -> Ints | None:
+        """Return the basis that HiGHS has factorised, if any, with the slack of row i as ``-1 - i``."""
+        # Asking for it crashes HiGHS if there is none, which a trial solve shows.
+        if not self._highs.getNumNz() or _failed(self._highs.getBasisSolve(np.zeros(self._row_scale.size))[0]):
+            return None
+        return np.asarray(self._highs.getBasicVariables()[1])
 
-        HiGHS's errors are small beside the largest numbers. After this, each is small beside its own row or column.
-        """
-        x, y = claim.x, claim.duals
-        # Asking for the basis crashes HiGHS if it has not factorised one, which a trial solve shows.
-        if x is None or not self._highs.getNumNz() or _failed(self._highs.getBasisSolve(np.zeros(y.size))[0]):
-            return claim
-        basic = self._highs.getBasicVariables()[1]
-        ends, columns = np.cumsum([part.lower.size for part in rows])[:-1], basic[basic >= 0]
-        below, above = (
-            np.concatenate([getattr(part, side) - part.A @ x for part in rows]) for side in ("lower", "upper")
-        )
-        off = np.where(np.abs(below) < np.abs(above), below, above) * self._row_scale
-        off[np.isinf(off)] = off[-1 - basic[basic < 0]] = 0.0
-        reduced = cost - sum(duals @ part.A for duals, part in zip(np.split(y, ends), rows, strict=True))
-        x = x.copy()
-        x[columns] += _solved(self._highs.getBasisSolve, off)[basic >= 0]
-        y = (
-            y
-            + _solved(self._highs.getBasisTransposeSolve, reduced[np.maximum(basic, 0)] * (basic >= 0))
-            * self._row_scale
-        )
-        y[-1 - basic[basic < 0]] = 0.0
-        return Claim(claim.outcome, x, y)
+    def solve_with_basis(self, right: Floats, *, transposed: bool = False) -> Floats:
+        """Solve with the matrix of the `basic_variables`. HiGHS drops tiny entries, so it goes in at size 1."""
+        right = right if transposed else right * self._row_scale
+        size = np.abs(right).max() or 1.0
+        status, found = (self._highs.getBasisTransposeSolve if transposed else self._highs.getBasisSolve)(right / size)
+        solution: Floats = size * np.asarray(found) * (self._row_scale if transposed else 1.0)
+        return np.zeros(right.size) if _failed(status) else solution
 
     @property
     def objective(self) -> float:
@@ -319,13 +307,6 @@ class Solver:
         status, found, ray = run_all([self._highs.getDualRay], self.clock)[0]
         usable = found and not _failed(status)
         return np.array(ray, dtype=np.float64) * self._row_scale if usable else np.zeros_like(self._row_scale)
-
-
-def _solved(solve: Callable[[Floats], tuple[Any, Floats]], residual: Floats) -> Floats:
-    """HiGHS drops tiny entries, so a residual goes in at size 1."""
-    size = np.abs(residual).max() or 1.0
-    status, change = solve(residual / size)
-    return np.zeros(residual.size) if _failed(status) else size * np.asarray(change)
 
 
 def _failed(status: Any) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lpccmat.lp.highs import DEVEX, Outcome, Solver
+from lpccmat.lp.refinement import refined
 from lpccmat.lp.tolerances import RESIDUE, ZERO
 from lpccmat.points.faces import Faces
 from lpccmat.points.incumbent import Incumbent
@@ -64,5 +65,5 @@ class Walk:
     def _offer(self) -> None:
         problem, solver = self._problem, self._solver
         rows = Rows(problem.A, problem.row_lower, problem.row_upper)
-        if (x := solver.refined(solver.claim(Outcome.OPTIMAL), [rows], problem.sign * problem.c).x) is not None:
+        if (x := refined(solver, solver.claim(Outcome.OPTIMAL), [rows], problem.sign * problem.c).x) is not None:
             self._incumbent.offer(np.where(np.abs(x) > RESIDUE, x, 0.0), snap=True)

@@ -17,13 +17,13 @@ from dataclasses import dataclass, field
 
 from lpccmat.points.incumbent import FINDER, Incumbent
 from lpccmat.support.pausing import Pausable
-from lpccmat.support.threads import Clock
+from lpccmat.support.threads import CHECK_WORK, Clock
 
 LIKELY, USEFUL, POSSIBLE = 0.6, 0.12, 0.015
 """The priors: of what should settle the search, of what mostly helps, and of what must earn its turns."""
 
-SLICES, LEAST = (0.004, 0.06), 1e-4
-"""A turn lasts a quarter of the effort so far, within these seconds. None counts as less than the last."""
+SLICES = (0.004, 0.06)
+"""A turn lasts a quarter of the effort so far, within these seconds."""
 
 SLOW = 0.8
 """A search is slow while doubling its effort leaves this share of the gap."""
@@ -115,7 +115,10 @@ class Schedule:
                 return
             helper = min(
                 ready,
-                key=lambda each: (max(each.after, self.effort), (each.efforts[-1] + LEAST) / each.weight(bound, value)),
+                key=lambda each: (
+                    max(each.after, self.effort),
+                    (each.efforts[-1] + CHECK_WORK) / each.weight(bound, value),
+                ),
             )
             seat = helper.free.popleft()
             self._gaps.append((self.effort, value - bound))
@@ -124,7 +127,7 @@ class Schedule:
             goes_on = helper.work(seat, min(max(self.effort / 4, SLICES[0]), SLICES[1]))
         finally:
             FINDER.reset(mark)
-        spent, own, found = max(self.now() - start, LEAST), helper.bound(), self._incumbent.best[0]
+        spent, own, found = max(self.now() - start, CHECK_WORK), helper.bound(), self._incumbent.best[0]
         gained = self._incumbent.finder is helper and found < value < math.inf
         gain = (value - found) / max(min(value - bound, abs(value)), value - found) if gained else 0.0
         with self.lock:

@@ -26,17 +26,19 @@ def begin(search: Search, strategy: str, *, inner: bool = False) -> None:
     tiny = strategy == "auto" and problem.c.size <= TINY
     sparse = tiny or strategy in ("branch", "mip") or (strategy == "auto" and mip.leaves_little_to_a_tableau(problem))
     tree = Tree(search, problem, "sparse" if sparse else "dense" if strategy == "tree" else "auto")
+    part = None if inner else part_of(search.problem)
+    falls_apart = part is not None and part.any()
     if FIRST_LOOK and isinstance(tree.engine, DenseEngine):
         tree.work(0, FIRST_LOOK)
-    elif FIRST_LOOK and (tiny or strategy != "auto"):
+    elif FIRST_LOOK and (tiny or falls_apart or strategy != "auto"):
         tree.work(0, 0.0)
     if search.finished:
         return
     whole = partial(_join_all, search, tree, strategy, tiny, inner)
-    if inner or not (part := part_of(search.problem)).any():
-        whole()
-    else:
+    if part is not None and falls_apart:
         parts.join(search, part, lambda _: whole())
+    else:
+        whole()
 
 
 def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool) -> None:

@@ -14,6 +14,9 @@ from lpccmat.support.arrays import Floats, Ints
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.sets import Sets
 
+TRIALS = 8
+"""At most this many branches are tried out at one node."""
+
 
 class Branches(NamedTuple):
     """What can be branched on. ``lists`` has each variable, then each one's neighbours, and then the sets' members.

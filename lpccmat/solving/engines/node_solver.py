@@ -12,7 +12,7 @@ from lpccmat.lp.checked import Answer, CheckedLp
 from lpccmat.lp.highs import DEVEX, Outcome
 from lpccmat.lp.tolerances import RESIDUE, ZERO
 from lpccmat.presolve.propagation import implied_box
-from lpccmat.solving.branching.choices import Branches, Choices, estimate, learn, split_column, survey, zeroed
+from lpccmat.solving.branching.choices import TRIALS, Branches, Choices, estimate, learn, split_column, survey, zeroed
 from lpccmat.solving.branching.leader_ranges import LeaderRanges
 from lpccmat.solving.engines.mip import Mip
 from lpccmat.solving.formulation import Formulation
@@ -21,8 +21,8 @@ from lpccmat.support.arrays import Floats
 from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock, OutOfTime
 
-TRIALS, RELIABLE = 8, 2
-"""At most this many branches are tried out at one node, and each until it has this many observations on each side."""
+RELIABLE = 2
+"""A branch is tried out until it has this many observations on each side."""
 
 
 class Child(NamedTuple):

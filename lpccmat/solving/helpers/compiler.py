@@ -11,6 +11,7 @@ from lpccmat.bounding.engines.hierarchy import Hierarchy
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler.disjunctions import cover_disjunctions
 from lpccmat.compiler.levels import Levels
+from lpccmat.cuts.pool import VIOLATION
 from lpccmat.lp.tolerances import FAR
 from lpccmat.presolve.cutoff import no_worse_than
 from lpccmat.presolve.lifted import Lifted, has_gained
@@ -29,8 +30,6 @@ from lpccmat.support.threads import Clock
 
 ROUNDS = 12
 """The rounds of stable-set cuts before a tree starts, and of other cuts before it first thinks of starting again."""
-
-BINDING = 1e-6
 
 
 def add_cliques(search: Search, tree: Tree) -> None:
@@ -108,7 +107,7 @@ def _hand_over(search: Search, tree: Tree, problem: Problem, tracker: Tracker) -
     """Offer the problem with the proven cuts that bind as the search's root."""
     _, x, lp, _ = tracker.best
     if x is not None and lp.cuts.lower.size and tracker.value > search.root_bound:
-        kept = np.flatnonzero(lp.proven & (lp.cuts.A @ x - lp.cuts.lower < BINDING))
+        kept = np.flatnonzero(lp.proven & (lp.cuts.A @ x - lp.cuts.lower < VIOLATION))
         search.structure["cuts"] = "cuts at the root"
         cuts = Rows(lp.cuts.A[kept], lp.cuts.lower[kept], lp.cuts.upper[kept])
         tree.offer_root(problem.with_rows(cuts), tracker.value)

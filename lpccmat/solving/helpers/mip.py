@@ -50,6 +50,8 @@ def join(search: Search, tree: Tree, *, always: bool = False) -> None:
 
 
 class MipRuns:
+    """One run after another. A run is complete if it is trusted, and has a binary for every member."""
+
     def __init__(self, search: Search, always: bool) -> None:
         self._search, self._always = search, always
         self._run: Pausable | None = None

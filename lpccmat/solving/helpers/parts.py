@@ -54,6 +54,8 @@ def join(search: Search, part: Ints, otherwise: Callable[["Parts"], None]) -> No
 
 
 class Parts:
+    """A search for each part, in rounds with other prices. ``bound`` is the best that a round has given."""
+
     def __init__(self, whole: Search, part: Ints, otherwise: Callable[["Parts"], None]) -> None:
         self._whole, self._otherwise, of_row = whole, otherwise, part_of_rows(whole.problem, part)
         self._places = [(np.flatnonzero(of_row == k), np.flatnonzero(part == k)) for k in range(part.max() + 1)]

@@ -10,7 +10,7 @@ from lpccmat.lp.dense.primal import column_lengths, minimise
 from lpccmat.points.alternating import Alternating
 from lpccmat.points.descent import Descent
 from lpccmat.points.pivoting import is_square, pivoted
-from lpccmat.solving.effort import LIKELY, POSSIBLE, USEFUL
+from lpccmat.solving.effort import LIKELY, POSSIBLE, SLICES, USEFUL
 from lpccmat.solving.engines.dense import SECOND, DenseEngine
 from lpccmat.solving.engines.stable import StableEngine
 from lpccmat.solving.search import Search
@@ -24,9 +24,6 @@ LATER = 0.6
 
 WIDE = 0.05
 """While the gap is wider than this, the first descent on a sparse model comes before all else."""
-
-FACE_WORK = 0.003
-"""Seconds of work for the integers and signed members that are left on a face."""
 
 
 def after(tree: Tree) -> float:
@@ -88,4 +85,4 @@ def _alternate(engine: DenseEngine, clock: Clock) -> None:
         lengths = column_lengths(slots)
         if (face := method.face(solve)) is not None:
             (faces := engine.empty_copy()).add(-np.inf, face)
-            faces.explore(0, FACE_WORK)
+            faces.explore(0, SLICES[0])

@@ -17,7 +17,7 @@ from lpccmat.support.threads import Clock
 
 
 class Prices:
-    """They start at zero."""
+    """The prices on these ``rows``, which start at zero. ``part`` has each column's part."""
 
     def __init__(self, problem: Problem, rows: Ints, part: Ints, clock: Clock) -> None:
         self._problem, self.rows, self._clock, self._y = problem, rows, clock, np.zeros(rows.size)

@@ -5,13 +5,13 @@ import numpy as np
 from lpccmat.lp.dense.bases import ARTIFICIAL
 from lpccmat.lp.dense.dual import OPTIMAL, PAUSED
 from lpccmat.lp.dense.tableau import fork
-from lpccmat.solving.branching.choices import learn
+from lpccmat.solving.branching.choices import TRIALS, learn
 from lpccmat.solving.engines.dense.branching import apply
 from lpccmat.solving.engines.dense.nodes import AIM, CLOSED, NODES, Shared, Worker, solve
 from lpccmat.support.kernels import lean
 
-RELIABLE, TRIALS, TRIAL_STEPS = 4, 8, 25
-"""Observations on each side that make a pseudocost reliable; branches that a node looks at; and steps in a trial."""
+RELIABLE, TRIAL_STEPS = 4, 25
+"""Observations on each side that make a pseudocost reliable, and steps in a trial."""
 
 FORCED = 1e200
 """From this score on, one side of a branch is hopeless."""
