@@ -18,7 +18,7 @@ from lpccmat.support.threads import Clock, run_all
 
 MAX_INDEX = 2**31 - 1
 WATCHED_NONZEROS = 50_000
-"""From this size on a run can be cancelled midway. Smaller ones end soon, and are spared the callbacks."""
+"""From this size on a run can be paused or cancelled midway. Smaller ones end soon, and are spared the callbacks."""
 
 PRESOLVED_NONZEROS = 10_000
 """From this size on, a first run has no basis to keep and much to gain from presolve, whatever the options say."""
@@ -220,8 +220,13 @@ class Solver:
         if not self._watched:
             self._watched = True
             clock, highs = self.clock, self._highs
+
+            def during_lp(event: Any) -> None:
+                clock.pause()
+                event.interrupt(clock.cancelled)
+
             for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-                event.subscribe(lambda happening: happening.interrupt(clock.cancelled))
+                event.subscribe(during_lp)
             highs.cbMipInterrupt.subscribe(self._during_mip)
 
     def _during_mip(self, event: Any) -> None:

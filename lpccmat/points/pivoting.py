@@ -34,6 +34,9 @@ def pivoted(problem: Problem, clock: Clock) -> tuple[Floats, Floats] | None:
     fixed = np.where(problem.lower == problem.upper, problem.lower, 0.0)
     sides, each = problem.row_lower - A @ fixed, np.arange(len(pairs))
     end, fewest, idle = np.diff(A.indptr)[pairs].argmin(axis=1), np.inf, 0  # a slack has the shorter column
+    # The row of a variable's two bounds needs one of its own columns in the basis.
+    bare = (abs(A[:, np.r_[pairs[each, end], others]]).sum(axis=1) == 0) & (np.diff(problem.A.indptr) > 0)
+    end[np.isin(pairs[each, 1 - end], problem.A.indices[problem.A.indptr[1:][bare] - 1])] ^= 1
     for _ in range(ROUNDS):
         clock.check()
         basis, x = np.r_[pairs[each, end], others], fixed.copy()

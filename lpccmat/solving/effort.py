@@ -2,7 +2,8 @@
 
 A helper's weight is its prior, plus the share of the gap that it should close if its own effort were doubled. That is
 judged from the last doubling: by the points that were found on its turns, and by how far its own bound is heading past
-the best one. A bound that is heading for less shrinks the prior instead.
+the best one. A bound that is heading for less shrinks the prior instead, and one that is well ahead of all others
+raises it.
 
 Effort is time. On one thread it is counted work instead, so that every run takes the same path.
 """
@@ -26,7 +27,7 @@ SLICES = (0.004, 0.06)
 """A turn lasts a quarter of the effort so far, within these seconds."""
 
 SLOW = 0.8
-"""A search is slow while doubling its effort leaves this share of the gap."""
+"""A search is slow while doubling its effort leaves this share of the gap. A bound is well ahead if it leaves less."""
 
 
 @dataclass(eq=False)
@@ -51,12 +52,13 @@ class Helper:
     point_gains: list[float] = field(default_factory=lambda: [0.0])
     free: deque[int] = field(default_factory=deque)
 
-    def weight(self, bound: float, value: float) -> float:
-        """Return its weight, while the search has this bound and a point of this value."""
+    def weight(self, bound: float, value: float, runner_up: float) -> float:
+        """Return its weight, given the search's bound, its point's value, and the second best bound of a helper."""
         half = bisect_right(self.efforts, self.efforts[-1] / 2) - 1
         weight, own, earlier = self.prior(), self.bounds[-1], self.bounds[max(half, min(1, len(self.bounds) - 1))]
         if 0 < value - bound < math.inf and math.isfinite(own - earlier):
             left = max(value - max(2 * own - earlier, own), 0.0) / (value - bound)
+            weight += 2 * LIKELY * (left <= 1 and value - own < SLOW * (value - runner_up) < math.inf)
             weight = weight + 1 - left if left <= 1 else weight * max(1 / left**2, POSSIBLE / USEFUL)
         return weight + min(self.point_gains[-1] - self.point_gains[half], LIKELY)
 
@@ -113,11 +115,12 @@ class Schedule:
             if not (ready := [helper for helper in self._helpers if helper.free and helper.ready()]):
                 self.rest()
                 return
+            runner_up = sorted([-math.inf, -math.inf, *(each.bounds[-1] for each in self._helpers)])[-2]
             helper = min(
                 ready,
                 key=lambda each: (
                     max(each.after, self.effort),
-                    (each.efforts[-1] + CHECK_WORK) / each.weight(bound, value),
+                    (each.efforts[-1] + CHECK_WORK) / each.weight(bound, value, runner_up),
                 ),
             )
             seat = helper.free.popleft()

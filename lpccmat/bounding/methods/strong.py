@@ -125,6 +125,7 @@ class Strong:
         listed, self._matching, self._local = tight.listed(), _is_matching(tight), _is_local(problem.listed())
         # A partition of the caller's own belongs to the conflicts as they were stated.
         sets = cover_disjunctions(listed if isinstance(partition, str) else problem, partition, clock)
+        self._box_found: list[Problem | None] = []
         self._problem, self._lifting = tight, Lifting(tight.listed(), sets, reduced)
 
     def run(self, engine: str) -> Status:
@@ -173,9 +174,11 @@ class Strong:
     def _graph(self) -> Graph:
         return variable_graph(self._lifting.problem)
 
-    @cached_property
+    @property
     def _boxed(self) -> Problem | None:
-        return boxed_problem(self._lifting.problem, self._tracker.clock)
+        """No `cached_property`, which in Python 3.11 would hold a lock while a search's helper rests in here."""
+        self._box_found = self._box_found or [boxed_problem(self._lifting.problem, self._tracker.clock)]
+        return self._box_found[0]
 
     def _projected(self) -> Course:
         tracker, lifted, sets = self._tracker, self._lifted, self._lifting.disjunctions

@@ -57,7 +57,7 @@ class Compiler:
         self._trackers: list[Tracker] = []
 
     def bound(self) -> float:
-        return max((tracker.value for tracker in self._trackers), default=-np.inf)
+        return max((tracker.value for tracker in self._trackers if tracker.steps), default=-np.inf)
 
     def run(self, clock: Clock) -> None:
         search, lifted, owner = self._search, None, None

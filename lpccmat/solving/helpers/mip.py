@@ -41,11 +41,11 @@ def join(search: Search, tree: Tree, *, always: bool = False) -> None:
     if always or np.isinf(problem.upper - problem.lower)[problem.integer].any():
         runs.helper.after = 0.0  # branching alone may never end on an integer that has no bounds
     elif problem.integer.any() or (_has_short_rows(problem) and is_boxed(problem)):
-        runs.helper.after = after(tree) / 4
+        runs.helper.after = after(tree) / 7
     elif tree.is_dense and not _has_short_rows(problem):
         return
     else:
-        runs.helper.after = 3 * LATER
+        runs.helper.after = 2 * LATER
     search.schedule.add(runs.helper)
 
 
@@ -84,7 +84,7 @@ class MipRuns:
         if not self._complete:
             return search.root is not self._root or value + MUCH * abs(value) < self._value
         # HiGHS's own cuts mostly catch up with ours, but take a while.
-        tried = self.helper.efforts[-1] > 2 * self._started + 5 * LATER
+        tried = self.helper.efforts[-1] > 2 * self._started + 3 * LATER
         return tried and search.root is not self._root and 2 * (value - search.root_bound) < value - self._bound()
 
     def _work(self, _: int, budget: float) -> bool:

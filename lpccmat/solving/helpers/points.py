@@ -19,7 +19,7 @@ from lpccmat.support.arrays import Floats
 from lpccmat.support.linear import Rows
 from lpccmat.support.threads import Clock
 
-LATER = 0.6
+LATER = 1.0
 """The dense engine mostly ends within this much effort, and until then has only the helpers that suit a tableau."""
 
 WIDE = 0.05
@@ -36,12 +36,16 @@ def prior(search: Search) -> float:
     return LIKELY / 2 if search.incumbent.best[1] is None else USEFUL if search.schedule.is_slow else POSSIBLE
 
 
+def _prior_of_alternating(search: Search) -> float:
+    return LIKELY / 2 if search.incumbent.best[1] is None else USEFUL if search.schedule.effort < LATER else POSSIBLE
+
+
 def join(search: Search, tree: Tree) -> None:
     add, engine, descents = search.schedule.add_task, tree.engine, list[Descent]()
     if isinstance(engine, StableEngine) or not search.tight.members.size:
         return
     if isinstance(engine, DenseEngine) and engine.problem.members.size:
-        add(partial(_alternate, engine), lambda: LIKELY / 2 if search.incumbent.best[1] is None else POSSIBLE)
+        add(partial(_alternate, engine), partial(_prior_of_alternating, search))
 
     def of_descent() -> float:
         return (

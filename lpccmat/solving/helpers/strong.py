@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpccmat.bounding.methods import Method
-from lpccmat.solving.effort import LIKELY, USEFUL
+from lpccmat.solving.effort import USEFUL
 from lpccmat.solving.search import Search
 from lpccmat.solving.trees import Tree
 from lpccmat.support.threads import Clock
@@ -14,20 +14,15 @@ START = 0.2
 
 def join(search: Search, tree: Tree) -> None:
     if tree.is_dense and search.problem.members.size and (clock := search.clock).limit < np.inf:
-        strong = Strong(search, tree)
+        strong = Strong(search)
         search.schedule.add_task(
-            strong.run, strong.prior, bound=lambda: strong.bound, ready=lambda: clock.elapsed >= START * clock.limit
+            strong.run, lambda: USEFUL, bound=lambda: strong.bound, ready=lambda: clock.elapsed >= START * clock.limit
         )
 
 
 class Strong:
-    def __init__(self, search: Search, tree: Tree) -> None:
-        self._search, self._tree, self.bound = search, tree, -np.inf
-
-    def prior(self) -> float:
-        """Once it is clearly ahead of the tree, it is what the search's bound depends on."""
-        leads = self.bound >= self._search.bound > self._tree.engine.bound + 1e-4 * abs(self.bound)
-        return 10 * LIKELY if leads else USEFUL
+    def __init__(self, search: Search) -> None:
+        self._search, self.bound = search, -np.inf
 
     def run(self, clock: Clock) -> None:
         """Its stages share out the time that is left, so their work is counted as the time that they take."""
