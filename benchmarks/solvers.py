@@ -1,8 +1,10 @@
 """Other exact solvers, timed."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
+from pyscipopt import Model
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import lpccmat as lm
@@ -35,8 +37,14 @@ class Ending(NamedTuple):
                 raise AssertionError(f"{one!r} contradicts {other!r}")
 
 
-def in_scip(problem: lm.Problem, limit: float, gap: float = 0.0) -> Ending:
-    model = scip_model(problem, limit)
+def in_scip(problem: lm.Problem | Path, limit: float, gap: float = 0.0) -> Ending:
+    """Time SCIP on a problem's conflicts and sets, or on a file as it reads that itself."""
+    if isinstance(problem, Path):
+        (model := Model()).hideOutput()
+        model.readProblem(str(problem))
+        model.setParam("limits/time", limit)
+    else:
+        model = scip_model(problem, limit)
     model.setParam("limits/gap", gap)
     time, ends = seconds(model.optimize), (model.getPrimalbound(), model.getDualbound())
     objective, bound = (end * math.inf if model.isInfinity(abs(end)) else end for end in ends)

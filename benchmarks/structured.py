@@ -68,7 +68,8 @@ def scip(limit: float, patterns: list[str]) -> None:
     print("| Model | As it is (s) | Verb | Its time (s) | With it, in all (s) |\n| --- | --: | --- | --: | --: |")
     for name, problem, *_ in models(patterns):
         verb, model, spent = for_a_solver(problem, limit / 12)
-        before, after = in_scip(problem, limit, GAP), in_scip(model, max(limit - spent, 0), GAP)
+        original = file if (file := STRUCTURED / f"{name}.lp.gz").is_file() else problem
+        before, after = in_scip(original, limit, GAP), in_scip(model, max(limit - spent, 0), GAP)
         before.must_agree(after)
         print(
             f"| `{name}` | {before} | `{verb}` | {spent:.1f} | {after._replace(time=after.time + spent)} |", flush=True
@@ -101,9 +102,9 @@ def solve(limit: float, patterns: list[str], peer: bool = True) -> None:
             raise AssertionError(f"{name}: {found} passes a known point")
         theirs = in_scip(problem, limit, GAP) if peer else None
         ours.must_agree(*filter(None, [theirs]))
-        off = 100 * problem.sign * (found.objective - point) / max(abs(point), 1e-9) + 0.0
+        off = 100 * problem.sign * (found.objective - point) / max(abs(point), 1e-9)
         print(
-            f"| `{name}` | {ours if ours.time <= limit / 6 else early} | {ours} | {off:.2f} | {theirs or ''} |",
+            f"| `{name}` | {ours if ours.time <= limit / 6 else early} | {ours} | {off:z.2f} | {theirs or ''} |",
             flush=True,
         )
 
