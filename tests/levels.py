@@ -189,6 +189,10 @@ def enumerated(problem):
             return INF, None
         if depth == len(choices):
             bounded = is_solved(problem.sign * problem.c)
+            if not bounded:  # tiny entries can mislead a warm start
+                highs.clearSolver(), highs.setOptionValue("presolve", "on")
+                bounded = is_solved(problem.sign * problem.c)
+                highs.setOptionValue("presolve", "off")
             return (highs.getObjectiveValue(), np.array(highs.getSolution().col_value)) if bounded else (-INF, None)
         cases = [(every == j, value) for j, value in choices[depth] if lower[j] <= value <= upper[j]]
         found = [best(depth + 1, np.where(j, value, lower), np.where(j, value, upper)) for j, value in cases]

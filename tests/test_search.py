@@ -206,3 +206,8 @@ def test_the_printed_result_shows_the_nodes_and_the_structure(tmp_path, capsys):
     assert main(["solve", str(path)]) == 0
     lines = dict(line.split(None, 1) for line in capsys.readouterr().out.partition("\n\n")[0].splitlines())
     assert (int(lines["nodes"]) > 0, lines["used"]) == (True, "3 parts")
+
+
+@pytest.mark.parametrize("seed", [2695, 3423])
+def test_a_ray_of_the_leaders_formulation_must_keep_the_followers_pairs(seed):
+    assert levels.trial(seed)[1] == []

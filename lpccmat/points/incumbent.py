@@ -86,6 +86,8 @@ class Incumbent:
 
     def offer_with(self, x: Floats, direction: Floats) -> bool:
         """Say whether x rounds to a feasible point that is zero on all that conflicts with the direction."""
+        if direction[self._faces.blocked(direction)].any():  # it may come from a formulation with other conflicts
+            return self.unbounded
         with self._lock:
             self._keep(point := self._any_point(x, self._faces.of(x, self._faces.blocked(direction))))
         if point is not None and not point[self._faces.blocked(direction)].any():

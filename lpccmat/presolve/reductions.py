@@ -25,6 +25,7 @@ class Step(NamedTuple):
     problem: Problem
     kept: Bools
     undo: Callable[[Floats], None]
+    stay_fixed: bool = False
 
 
 class Reduction:
@@ -58,6 +59,14 @@ class Reduction:
             x[step.kept] = known
             step.undo(x)
         return x
+
+    def may_move(self, direction: Floats) -> Bools:
+        """Return the columns of the whole problem that may move along a direction of what is left."""
+        moves: Bools = direction != 0
+        for step in reversed(self._steps):
+            moves, known = np.full(step.kept.size, not step.stay_fixed), moves
+            moves[step.kept] = known
+        return moves
 
 
 def _step(problem: Problem, gone: Bools, undo: Callable[[Floats], None]) -> Step | None:
@@ -104,7 +113,8 @@ def _without_fixed(problem: Problem, heuristic: bool) -> Step | None:
         exact = problem.row_lower + shift, problem.row_upper + shift
         lower, upper = exact if heuristic else _outward(problem.row_lower, problem.row_upper, shift, shift, size)
         problem = problem.unchecked(row_lower=lower, row_upper=upper, offset=problem.offset + problem.c @ values)
-    return _step(problem, gone, lambda x: np.copyto(x, values, where=gone))
+    step = _step(problem, gone, lambda x: np.copyto(x, values, where=gone))
+    return None if step is None else step._replace(stay_fixed=True)
 
 
 def _term_ranges(A: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ class Formulation:
 
     def __init__(self, whole: Problem, incumbent: Incumbent, *, reduce: bool = True) -> None:
         self._reduction, self.incumbent = Reduction(whole, passes=None if reduce else 0), incumbent
-        self.problem, self._width = self._reduction.problem, whole.c.size
+        self.problem = self._reduction.problem
         self.stated = self._reduction.columns < incumbent.width
         """Which columns of ``problem`` are the incumbent's too."""
 
@@ -27,8 +27,8 @@ class Formulation:
 
     def offer_with(self, x: Floats, direction: Floats) -> bool:
         """Say whether a point and an improving direction show that the incumbent's problem is unbounded."""
-        moves = np.zeros(self._width)
-        moves[self._reduction.columns] = direction
+        # A slack that was removed here may be a member of the incumbent's problem.
+        moves = self._reduction.may_move(direction).astype(np.float64)
         return self.incumbent.offer_with(self._restored(x), moves[: self.incumbent.width])
 
     def best_point(self) -> Floats | None:
