@@ -116,8 +116,11 @@ def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
     if (loose := work.loose_members()).size:
         with suppress(OutOfTime):
             x = _first_point(work.scaling, clock.share(clock.remaining / 2)) if problem.c.any() else None
-            for tighter in () if x is None else no_worse_than(work.extended, x, clock):
-                work.keep(tighter)
+            left = np.inf
+            # Each pass's bounds tighten the products, which may bound more members in the next.
+            while x is not None and left > (left := work.loose_members().size) > 0:
+                for tighter in no_worse_than(work.extended, x, clock):
+                    work.keep(tighter)
         clock.explain_delay()
         if work.loose_members().size:
             raise LpccError(_why_no_mip(work))
@@ -168,7 +171,7 @@ class _Reformulation:
             (tracker := Tracker(self.scaled, clock.share(PRODUCTS_SHARE * self.clock.limit))).seek_target()
             self.lifted = with_paying_products(self.lifted, tracker, radius)
             self.keep(self.lifted.problem)
-            for lifted in bounding_members(self.lifted, clock, radius, each_member=not tracker.closed):
+            for lifted in bounding_members(self.lifted, clock, radius, each_member=self.for_mip or not tracker.closed):
                 self.keep(lifted.problem)
 
     def loose_members(self) -> Ints:
