@@ -23,7 +23,7 @@ from lpccmat.lp.tolerances import FAR, RESIDUE
 from lpccmat.presolve.free import UP, free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, row_entries
+from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, ranges
 from lpccmat.support.sets import Sets
 from lpccmat.support.threads import Clock, OutOfTime, in_chunks
 
@@ -38,6 +38,9 @@ NOISE = 1e-13
 
 CHUNK, DENSE_CHUNK = 16, 9
 """The most disjunctions that a thread takes at a time: in HiGHS, where they share a warm start, and on a tableau."""
+
+CHUNK_ENTRIES = 1_500_000
+"""On a small tableau it takes as many as have this many entries between them, or Python would take most of the time."""
 
 LOCAL_COLUMNS = 2000
 """With a radius, it takes as many as have this many columns between them, and solves them as one LP."""
@@ -157,7 +160,8 @@ class DisjunctiveCuts:
             return space, Membership(space, point[space.variables], clock, dense=self._deep)
 
         # The first LP is built here, so that no two threads do so. Chunks of equal size end at about the same time.
-        most = DENSE_CHUNK if lp_of(int(region[groups[0][0]]))[1].is_dense else CHUNK
+        entries = lp_of(int(region[groups[0][0]]))[1].tableau_entries
+        most = max(DENSE_CHUNK, CHUNK_ENTRIES // entries) if entries else CHUNK
         size = math.ceil(count / (2 * math.ceil(count / (2 * most))))
         chunks = [
             group[start : start + size] for start in range(0, count, size) for group in groups if start < group.size
@@ -212,8 +216,8 @@ class DisjunctiveCuts:
 def _flags(sides: Matrix, rows: Ints) -> Bools:
     """Return which entries of ``[1; z]`` are on each of these sides."""
     flags = np.zeros((rows.size, 1 + sides.shape[1]), np.bool_)
-    for k, row in enumerate(rows.tolist()):
-        flags[k, 1 + row_entries(sides, row)] = True
+    lengths = np.diff(sides.indptr)[rows]
+    flags[np.repeat(np.arange(rows.size), lengths), 1 + sides.indices[ranges(sides.indptr[rows], lengths)]] = True
     return flags
 
 

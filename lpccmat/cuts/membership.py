@@ -54,8 +54,9 @@ class Membership:
         self._polytope = Polytope(self._lp, z[live] / 2) if small and not self._is_delayed else None
 
     @property
-    def is_dense(self) -> bool:
-        return self._polytope is not None
+    def tableau_entries(self) -> int:
+        """The size of its dense tableau; 0 if it is solved in HiGHS."""
+        return 0 if self._polytope is None else int(np.prod(self._lp.A.shape))
 
     def solve(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         """Return the distance and the factors' multipliers for each row of weights, which are zero off their side."""

@@ -48,6 +48,9 @@ LARGE = 150_000
 MOST_COLUMNS = 400_000
 """The first-order engine lifts only as many sets as fit in this."""
 
+MATCHING_DEGREE = 1.1
+"""Up to this mean degree a graph counts as a matching, so that a few implied conflicts do not change the stages."""
+
 LOCAL_DEGREE, LOCAL_COMPONENTS = 7, 4
 """A graph is local if it has at most this mean degree, or is in that many small parts."""
 
@@ -73,8 +76,8 @@ def _with_identities(lifted: Lifted, tracker: Tracker, radius: int | None) -> Li
 
 def _bounded_by_lp(problem: Problem, clock: Clock) -> Problem:
     """Return the problem with its members bounded by LPs; the same object if no bound moves."""
-    # Bounds on the members scale the stable-set inequalities, of which a near matching has next to none.
-    by_lp = problem if _is_matching(problem, 0.1) else tightened(problem, problem.listed().members, clock)
+    # Bounds on the members scale the stable-set inequalities, of which a matching has next to none.
+    by_lp = problem if _is_matching(problem) else tightened(problem, problem.listed().members, clock)
     by_lp = bounds_by_side(by_lp, clock)
     return by_lp if (by_lp.lower != problem.lower).any() or (by_lp.upper != problem.upper).any() else problem
 
@@ -83,9 +86,8 @@ def _on_first_columns(separator: Separator, flat: Lifting, point: Point) -> Cuts
     return separator(flat.point(point.z[: flat.width], point.one))
 
 
-def _is_matching(problem: Problem, spare: float = 0.0) -> bool:
-    """Say whether each member has one conflict, but for this share more."""
-    return 2 * problem.conflict_count <= (1 + spare) * problem.members.size
+def _is_matching(problem: Problem) -> bool:
+    return 2 * problem.conflict_count <= MATCHING_DEGREE * problem.members.size
 
 
 def _in_small_parts(adjacency: Matrix, members: int) -> bool:
@@ -117,13 +119,12 @@ class Strong:
         clock, tight = tracker.clock, presolved(problem, tracker.clock)
         with ahead(partial(_bounded_by_lp, tight), clock) as bounded_by_lp:
             lifted = None if (found := levels()) is None else _with_identities(Lifted(tight, found), tracker, radius)
-            is_lifted = lifted is not None and lifted.exact
-            by_lp = tight if is_lifted or tracker.closed else bounded_by_lp()
+            exact = lifted if lifted is not None and lifted.exact and not tracker.closed else None
+            if exact is None and not tracker.closed and (by_lp := bounded_by_lp()) is not tight:
+                tight = presolved(by_lp, clock)
+        if exact is not None:
+            tight = exact.within(bounds_by_side(exact.extended, clock)).problem
         self._owner = None if found is None else found.identities.owner
-        if lifted is not None and is_lifted and not tracker.closed:
-            tight = lifted.within(bounds_by_side(lifted.extended, clock)).problem
-        elif by_lp is not tight:
-            tight = presolved(by_lp, clock)
         self._lifted = None if lifted is None else replace(lifted, problem=tight).within(lifted.problem)
         listed, self._matching, self._local = tight.listed(), _is_matching(tight), _is_local(problem.listed())
         # A partition of the caller's own belongs to the conflicts as they were stated.

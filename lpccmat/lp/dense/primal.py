@@ -30,20 +30,28 @@ from lpccmat.support.arrays import Floats, Matrix
 from lpccmat.support.kernels import OptionalKernels, kernel, lean
 from lpccmat.support.linear import LinearProgram
 
+MOST_STRETCH = 100.0
+"""No row or column is stretched or shrunk by more than this, so that the absolute tolerances keep their meaning."""
+
 
 class Polytope:
-    """The feasible set of an LP, with its rows and columns scaled to a largest entry of 1."""
+    """The feasible set of an LP, scaled so that its rows and columns have ranges of about the same length.
+
+    The steepest edge is then the one that gains most before it meets a bound, and a solve takes far fewer steps.
+    """
 
     def __init__(self, lp: LinearProgram, inside: Floats) -> None:
         A, n = lp.A.toarray(), lp.c.size
         rows = 1 / np.maximum(np.abs(A).max(axis=1, initial=0.0), 1e-100)
-        columns = np.maximum(np.abs(A * rows[:, None]).max(axis=0, initial=0.0), 1e-3)
-        self._scale, self._columns = np.r_[columns, rows], n
-        box = np.array([np.r_[lp.lower, lp.row_lower], np.r_[lp.upper, lp.row_upper]]) * self._scale
-        self._start = np.clip(np.r_[inside, lp.A @ inside] * self._scale, *box)
-        fixed = box[1] - box[0] <= FEASIBLE
+        scale = np.r_[np.maximum(np.abs(A * rows[:, None]).max(axis=0, initial=0.0), 1e-3), rows]
+        box = np.array([np.r_[lp.lower, lp.row_lower], np.r_[lp.upper, lp.row_upper]])
+        fixed = (ranges := (box[1] - box[0]) * scale) <= FEASIBLE
+        typical = np.median(finite) if (finite := ranges[~fixed & (ranges < np.inf)]).size else 1.0
+        scale /= np.where(fixed, 1.0, np.clip(ranges / typical, 1 / MOST_STRETCH, MOST_STRETCH))
+        self._scale, self._columns, box = scale, n, box * scale
+        self._start = np.clip(np.r_[inside, lp.A @ inside] * scale, *box)
         self._box, self._inequalities = np.where(fixed, self._start, box), ~fixed & (np.arange(fixed.size) >= n)
-        slack = Reference.slack(A * rows[:, None] / columns, np.zeros(n), 0.0)
+        slack = Reference.slack(A * scale[n:, None] / scale[:n], np.zeros(n), 0.0)
         self._reference = slack.rebased(np.where(fixed, 0, BASIC).astype(np.uint8), self._box)
 
     def solve(self, costs: Floats, room: float = 0.0) -> tuple[Floats, Floats]:

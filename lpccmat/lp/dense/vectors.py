@@ -1,5 +1,6 @@
 """The vector operations that a dense simplex step is made of."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ def padded(count: int) -> int:
 
 def zeros(*shape: int) -> Floats:
     """Return an array that starts on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     room = np.zeros(size + LANES)
     start = -room.ctypes.data // 8 % LANES
     return room[start : start + size].reshape(shape)

@@ -30,7 +30,7 @@ def in_numba(part: Part) -> Any:
     """Return what compiles on its first call."""
     with _building:
         if part not in _built:
-            dispatcher = numba.njit(nogil=True, _nrt=True, **inner.OPTIONS)(inner.linked(part))
+            dispatcher = numba.njit(**inner.KERNEL_OPTIONS)(inner.linked(part))
             dispatcher.is_lpccmat_kernel = True
             if stamp(part):
                 dispatcher._cache = storage.Stored(part)

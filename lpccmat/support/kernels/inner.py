@@ -18,6 +18,9 @@ from lpccmat.support.kernels.linking import Part, stamp
 OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 """What is not stated, a part would inherit from the first kernel that calls it."""
 
+KERNEL_OPTIONS = {**OPTIONS, "nogil": True, "_nrt": True}
+"""They are in this file because a change to it makes every cached kernel stale."""
+
 
 class _OnlyForLinking(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
