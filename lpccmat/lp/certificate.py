@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, doubts, plus, plus_product, rounded_down
+from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, doubts, dot, least_sums, plus, plus_product, rounded_down
 from lpccmat.lp.tolerances import FAR, NOISE, RESIDUE, ROW_CAP, ZERO, Objective
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel, needed_by_all
@@ -114,6 +114,7 @@ def _rehearse() -> None:
     rows = Rows(Matrix(np.ones((1, 1))), one := np.ones(1), one)
     dual_bound(one, 0.0, [rows], one, (one, one))
     satisfies(rows, one, 0.0)
+    dot(one, one, 0.0), least_sums(one, np.arange(2))
 
 
 def _arrays(rows: Rows) -> tuple[Ints, Ints, Floats, Floats, Floats]:
@@ -170,12 +171,12 @@ def _minimise(
     """Return the checked and the proven bound."""
     checked, proven, of_decimals = total, (total[0], total[1], total[2] + of_sides), of_sides
     for j in range(x.size):
-        d, rest, _ = plus((reduced[j, 0], 0.0, 0.0), reduced[j, 1])
-        error, of_entries, terms[j] = 2 * reduced[j, 2], reduced[j, 4] + doubt(cost[j]), 0.0
-        if d == 0 and error + of_entries == 0:
-            continue
-        end = lower[j] if d > 0 else upper[j]
+        d, rest, _ = plus((float(reduced[j, 0]), 0.0, 0.0), reduced[j, 1])
+        error, of_entries, terms[j] = 2 * float(reduced[j, 2]), float(reduced[j, 4]) + doubt(cost[j]), 0.0
+        end = float(lower[j] if d > 0 else upper[j])
         reach = abs(end) if abs(d) * (1 - 2 * EPS) > error + of_entries else max(-lower[j], upper[j])
+        if (d == 0 and error + of_entries == 0) or (reach == 0 and RESIDUE * reduced[j, 3] < abs(d) < np.inf):
+            continue  # its term is exactly zero
         high, low, wrong = plus_product(_plus_term(proven, d, error + of_entries, end, reach), rest, end)
         proven = high, low, wrong + (abs(d) * doubt(end) if d != 0 else 0.0)
         if abs(d) + error <= RESIDUE * reduced[j, 3]:
@@ -191,10 +192,18 @@ def _satisfies(
     indptr: Ints, indices: Ints, data: Floats, lower: Floats, upper: Floats, x: Floats, share: float
 ) -> bool:
     for row in range(lower.size):
-        total, size = (0.0, 0.0, 0.0), 0.0
-        for k in range(indptr[row], indptr[row + 1]):
-            total, size = plus_product(total, data[k], x[indices[k]]), size + abs(data[k] * x[indices[k]])
-        margin = min(share * size, ROW_CAP + NOISE * size) - total[2]
+        start, stop, rough, size = indptr[row], indptr[row + 1], 0.0, 0.0
+        for k in range(start, stop):
+            term = float(data[k] * x[indices[k]])
+            rough, size = rough + term, size + abs(term)
+        margin = min(share * size, ROW_CAP + NOISE * size)
+        error = (stop - start + 4) * EPS * size + UNDERFLOW
+        if size < np.inf and max(lower[row] - rough, rough - upper[row]) + error <= margin:
+            continue  # most rows need no exact sum
+        total = (0.0, 0.0, 0.0)
+        for k in range(start, stop):
+            total = plus_product(total, data[k], x[indices[k]])
+        margin -= total[2]
         if not (lower[row] - total[0] - total[1] <= margin and total[0] - upper[row] + total[1] <= margin):
             return False
     return True

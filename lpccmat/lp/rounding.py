@@ -77,7 +77,8 @@ def dot(a: Floats, b: Floats, start: float) -> float:
     """Return ``start + a @ b``, rounded only once."""
     total = (start, 0.0, 0.0)
     for j in range(a.size):
-        total = plus_product(total, a[j], b[j])
+        if a[j] != 0 or not abs(b[j]) < np.inf:
+            total = plus_product(total, a[j], b[j])
     return total[0] + total[1]
 
 
@@ -95,6 +96,7 @@ def least_sums(terms: Floats, ends: Ints) -> Floats:
     for part in range(sums.size):
         total, size = (0.0, 0.0, 0.0), 0.0
         for term in terms[ends[part] : ends[part + 1]]:
-            total, size = plus(total, term), size + abs(term)
+            if term != 0:
+                total, size = plus(total, term), size + abs(term)
         sums[part] = rounded_down((total[0], total[1], total[2] + 2 * EPS * size))
     return sums

@@ -13,7 +13,7 @@ import numpy as np
 from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, plus_product, rounded_down
 from lpccmat.lp.tolerances import ROW, ZERO
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, Ints, Matrix, frozen
+from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel, lean, needed_by_all
 from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock
@@ -117,6 +117,27 @@ def _least(model: Model, row: int, sign: float, lower: Floats, upper: Floats) ->
 
 
 @lean
+def _is_idle(model: Model, row: int, sign: float, lower: Floats, upper: Floats) -> bool:
+    """Say whether plain arithmetic shows that this side of a row can be met and moves no bound, as most do."""
+    indptr, indices, data, side = model[0], model[1], model[2], float(model[4][row] if sign > 0 else model[3][row])
+    slack, size, most_needed, is_open = sign * side, abs(side), -np.inf, False
+    for k in range(indptr[row], indptr[row + 1] if size < np.inf else indptr[row]):
+        j, a = indices[k], sign * float(data[k])
+        end, far = (float(lower[j]), float(upper[j])) if a > 0 else (float(upper[j]), float(lower[j]))
+        needed = a * far - GAIN / 2 * abs(a * far) if abs(far) < np.inf else np.inf
+        if abs(end) == np.inf:
+            if is_open:
+                return True
+            most_needed, is_open = needed, True  # no other column's bound can move
+        else:
+            slack, size = slack - a * end, size + abs(a * end)
+            if end != far and not is_open:
+                most_needed = max(most_needed, needed - a * end)
+    error = (indptr[row + 1] - indptr[row] + 4) * EPS * size
+    return size == np.inf or (most_needed <= slack - error and (is_open or slack - error >= -ROW * size))
+
+
+@lean
 def _doubt_of_product(a: float, b: float) -> float:
     return doubt(a) * abs(b) + abs(a) * doubt(b)
 
@@ -166,6 +187,8 @@ def _follow(model: Model, lower: Floats, upper: Floats, state: Ints, waiting: in
         start, stop = indptr[node - n], indptr[node - n + 1]
         budget -= stop - start
         for sign in (1.0, -1.0):
+            if _is_idle(model, node - n, sign, lower, upper):
+                continue
             total, size, open_entry = _least(model, node - n, sign, lower, upper)
             possible &= not (open_entry == -1 and rounded_down(total) > ROW * size)
             for k in range(start, stop) if open_entry == -1 else range(open_entry, max(open_entry + 1, 0)):

@@ -80,6 +80,7 @@ def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool
 
 def _join_late(search: Search, tree: Tree, inner: bool) -> None:
     """Add what only a dense tree gets, to one that had to wait for its kernels."""
+    tree.try_stable_sets()
     compiler.add_cliques(search, tree)
     if not inner:
         points.join_alternating(search, tree)

@@ -23,6 +23,9 @@ from lpccmat.support.delays import LEDGER
 DENSE_ENTRIES = 2_000_000
 """Past this many rows times columns, the dense engine is no faster than HiGHS."""
 
+PYTHON_ROWS = 20
+"""With up to this many rows, a few LPs on a tableau are quick even before its kernels are compiled."""
+
 WORTH = 0.3
 """A tree starts again on a tighter formulation if that gains this share of what its branching has."""
 
@@ -123,8 +126,9 @@ class Tree:
         return bool(bound - root > max(WORTH * (engine.bound - root), 1e-6 * abs(root)))
 
     def try_stable_sets(self) -> None:
-        """That engine solves so few LPs that it does not wait for the dense one's kernels."""
-        if not StableEngine.applies(self._formulation.problem):
+        """That engine solves so few LPs that, if they are small, it does not wait for the dense one's kernels."""
+        problem = self._formulation.problem
+        if not StableEngine.applies(problem) or (self._awaits_kernels and problem.A.shape[0] > PYTHON_ROWS):
             return
         engine = DenseEngine(self._formulation, self._search.clock) if self._awaits_kernels else self.engine
         if not isinstance(engine, DenseEngine):

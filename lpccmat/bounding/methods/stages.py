@@ -24,10 +24,14 @@ DOUBLINGS = 1.5
 
 @dataclass(eq=False)
 class Stage:
-    """One engine's run, if ``start`` finds that it can. A stage that ``waits`` starts when the others have ended."""
+    """One engine's run, if ``start`` finds that it can.
+
+    It starts only when the others have ended if it ``waits``, or for as long as its kernels are not ``compiled``.
+    """
 
     start: Callable[[], Course | None]
     waits: bool = False
+    compiled: Callable[[], bool] = lambda: True
     engine: str = ""
     course: Course | None = None
     efforts: list[float] = field(default_factory=lambda: [0.0])
@@ -52,9 +56,10 @@ def share_out(stages: Sequence[Stage], tracker: Tracker) -> Status:
     alone = max(FIRST_SHARE * clock.limit, min(FIRST_SECONDS, clock.limit / 2)) if timed else FIRST_ROUNDS
     while going and not tracker.closed:
         ready, total = [each for each in going if not each.waits] or going[:1], sum(s.efforts[-1] for s in stages)
+        ready = ready[:1] + [each for each in ready[1:] if total >= alone and each.compiled()]
         due = [each for each in ready if each.is_due(total)]
-        best = max(due or ready, key=lambda each: min(each.promise(clock.remaining), tracker.target))
-        stage, before = ready[0] if total < alone else best, clock.elapsed
+        stage = max(due or ready, key=lambda each: min(each.promise(clock.remaining), tracker.target))
+        before = clock.elapsed
         if stage.course is None:
             stage.course, stage.engine = stage.start(), tracker.engine
         if stage.course is None:

@@ -31,6 +31,7 @@ from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.arrays import Matrix, entry_rows
 from lpccmat.support.components import components
+from lpccmat.support.kernels import OptionalKernels
 from lpccmat.support.threads import Clock, ahead
 
 TINY = 600
@@ -66,6 +67,17 @@ def strong_families(lifting: Lifting, clock: Clock) -> tuple[list[Separator], li
     bqp = BqpFamily(lifting, clock, variables=np.arange(problem.c.size))
     cycles = [FAMILIES[name](lifting, clock) for name in ("odd-cycle", "odd-anti-cycle")]
     return [*cheap, CliqueProducts(lifting, clock)], [bqp, *cycles]
+
+
+def rehearse() -> None:
+    """Call each kernel of the first-order engine and its families, on a cycle of five."""
+    cycle = Problem(np.ones(5), upper=1, conflicts=[(k, (k + 1) % 5) for k in range(5)])
+    lifting = Lifting(cycle, cover_disjunctions(cycle, "all", clock := Clock(threads=1)))
+    cheap, costly = strong_families(lifting, clock)
+    next(FirstOrder(lifting, Tracker(cycle, clock), "products").course([*cheap, *costly]))
+
+
+COUPLED_KERNELS = OptionalKernels(rehearse)
 
 
 def _with_identities(lifted: Lifted, tracker: Tracker, radius: int | None) -> Lifted | None:
@@ -158,7 +170,8 @@ class Strong:
         width, most = self._lifting.width, SMALL if self._matching else LARGE if self._local or self._splits else np.inf
         if width > most or not self._problem.sets.short.all():
             return None
-        return Stage(self._coupled_if_it_fits, waits=self._splits or (width > LARGE and self._suits_block))
+        waits = self._splits or (width > LARGE and self._suits_block)
+        return Stage(self._coupled_if_it_fits, waits, lambda: width <= TINY or COUPLED_KERNELS.are_ready())
 
     def _semidefinite_stage(self) -> Stage | None:
         return Stage(self._semidefinite, waits=self._splits) if self._suits_block else None

@@ -23,8 +23,11 @@ from lpccmat.support.kernels.linking import MARK, Part
 from lpccmat.support.kernels.missing import Missing, order_first_jobs
 from lpccmat.support.threads import Abandoned, Clock, is_out_of_time, run_all
 
-OPENING, PATIENCE = 0.3, 1.0
-"""Seconds in Python: of all kernels together, before Numba is loaded; and of one that is not cached."""
+OPENING = 0.3
+"""Numba is loaded after this many seconds in Python, of all kernels together."""
+
+PATIENCE, LONG_CALL = 3.0, 0.7
+"""One that is not cached is compiled once its calls have taken as long as that will, or a single call this long."""
 
 FEW_ENTRIES, MOST_ENTRIES = 10_000, 1_000_000
 """A call with more entries than the first ends the opening. With more than the second, Python is not even tried."""
@@ -169,7 +172,7 @@ class Kernel:
     def _order_if_slow(self, spent: float) -> None:
         if self._missing is not None and self._can_undo and (total := self._seconds + spent) > OPENING:
             order_first_jobs()
-            if total > PATIENCE:
+            if total > PATIENCE or spent > LONG_CALL:
                 self._missing.order()
 
 
