@@ -130,7 +130,7 @@ def test_effort_follows_the_priors_and_then_the_gains():
     def efforts(second_gains):
         first, second = Helper(spend, lambda: LIKELY, bound=lambda: 0.0), Helper(spend, lambda: POSSIBLE)
         second.bound = lambda: second_gains * (1 - 1 / (1 + second.efforts[-1]))
-        schedule = Schedule(clock, incumbent, second.bound)
+        schedule = Schedule(clock, incumbent, second.bound, has_workers=False)
         schedule.add(first), schedule.add(second)
         for _ in range(500):
             schedule.turn()

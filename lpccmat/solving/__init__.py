@@ -82,8 +82,8 @@ def solve(
         raise LpccError(f"executor is {executor!r}; give a concurrent.futures.Executor, such as client.get_executor().")
     first = None if start is None else Start.of(problem, start)
     scaling, dispatcher = Scaling.of(problem), None if executor is None else Dispatcher(executor, clock)
-    plan = partial(begin, strategy=strategy, dispatcher=dispatcher)
-    search, stopped = Search(scaling, clock, float(gap), plan), Status.NUMERICAL_LIMIT
+    search = Search(scaling, clock, float(gap), partial(begin, strategy=strategy), dispatcher)
+    stopped = Status.NUMERICAL_LIMIT
     try:
         if first is not None:
             offer_start(search, first)

@@ -5,7 +5,7 @@ judged from the last doubling: by the points that were found on its turns, and b
 the best one. A bound that is heading for less shrinks the prior instead, and one that is well ahead of all others
 raises it.
 
-Effort is time. On one thread it is counted work instead, so that every run takes the same path.
+Effort is time. On one thread with no workers it is counted work instead, so that every run takes the same path.
 """
 
 import math
@@ -78,10 +78,10 @@ class Helper:
 class Schedule:
     """The helpers of the search that has this incumbent and this ``bound``."""
 
-    def __init__(self, clock: Clock, incumbent: Incumbent, bound: Callable[[], float]) -> None:
+    def __init__(self, clock: Clock, incumbent: Incumbent, bound: Callable[[], float], *, has_workers: bool) -> None:
         self._clock, self._incumbent, self._bound, self.effort = clock, incumbent, bound, 0.0
         self._gaps = [(0.0, math.inf)]
-        self.now: Callable[[], float] = time.perf_counter if clock.threads > 1 else lambda: clock.work
+        self.now: Callable[[], float] = time.perf_counter if has_workers or clock.threads > 1 else lambda: clock.work
         self._helpers: list[Helper] = []
         self.lock = threading.Condition()
 

@@ -8,16 +8,14 @@ from lpccmat.solving.effort import SLICES
 from lpccmat.solving.engines.dense import DenseEngine
 from lpccmat.solving.helpers import compiler, mip, neighbourhood, parts, points, strong
 from lpccmat.solving.search import Search
-from lpccmat.solving.spreading.dispatcher import Dispatcher
 from lpccmat.solving.trees import Tree, suits_dense
 
 TINY = 30
 """Up to this many columns, a few LPs in HiGHS come first. They are mostly enough, and need no Numba."""
 
 
-def begin(search: Search, strategy: str, *, inner: bool = False, dispatcher: Dispatcher | None = None) -> None:
+def begin(search: Search, strategy: str, *, inner: bool = False) -> None:
     """Begin a search. An ``inner`` one is on a neighbourhood, and does without the costly helpers."""
-    search.dispatcher = dispatcher
     if strategy == "auto" and not suits_dense(search.problem):
         points.pivot(search)
         if search.finished:

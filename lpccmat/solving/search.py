@@ -25,10 +25,17 @@ from lpccmat.support.threads import Clock, OutOfTime, run_all
 class Search:
     """Minimises ``sign * objective`` over the scaled problem. ``plan`` presolves it, and adds the helpers."""
 
-    def __init__(self, scaling: Scaling, clock: Clock, gap: float, plan: Callable[["Search"], None]) -> None:
+    def __init__(
+        self,
+        scaling: Scaling,
+        clock: Clock,
+        gap: float,
+        plan: Callable[["Search"], None],
+        dispatcher: Dispatcher | None = None,
+    ) -> None:
         self.scaling, self.problem, self.plan, self.clock = scaling, scaling.problem, plan, clock.share(np.inf)
         self.incumbent, self._outer = Incumbent(self.problem, self.clock, gap), clock
-        self.schedule = Schedule(self.clock, self.incumbent, lambda: self.bound)
+        self.schedule = Schedule(self.clock, self.incumbent, lambda: self.bound, has_workers=dispatcher is not None)
         self.tight = self.root = self.problem
         """The problem after probing; and with the best bounds, lifted columns and cuts so far."""
         self.root_bound = -np.inf
@@ -37,7 +44,7 @@ class Search:
         self.structure: dict[str, str] = {}
         """What was found in the model and used, in words."""
         self.engines: list[Engine] = []
-        self.dispatcher: Dispatcher | None = None
+        self.dispatcher = dispatcher
         self.other_nodes, self.has_direction, self.out_of_room, self.has_begun = 0, False, False, False
         self._trackers: list[Tracker] = []
 

@@ -101,7 +101,7 @@ class Parts:
             if before and np.array_equal(before[k].problem.c, scaling.problem.c):
                 searches.append(before[k])
                 continue
-            searches.append(Search(scaling, whole.clock, gap, whole.plan))
+            searches.append(Search(scaling, whole.clock, gap, whole.plan, whole.dispatcher))
             self._going.append(k)
             if before and (x := before[k].incumbent.best[1]) is not None:
                 searches[k].incumbent.offer(x)

@@ -21,8 +21,13 @@ from lpccmat.solving.spreading.engine import SpreadEngine
 from lpccmat.solving.spreading.tasks import Report, Task
 from lpccmat.support.threads import GRACE, Clock, OutOfTime, on_new_thread
 
-TASK_SECONDS = (0.06, 0.25)
-"""A task's length: while nodes are scarce, so that it soon has some for the workers that wait; and otherwise."""
+TASK_SECONDS = (0.06, 0.5)
+"""A task's length while nodes are scarce, so that it soon has some for the workers that wait; and the most.
+
+Each task costs an executor some time, but one that has begun cannot be cancelled, and must end within `GRACE`."""
+
+TASK_SHARE = 0.1
+"""Between those, a task takes this share of the time so far, so that a short search hears of new points soon."""
 
 
 class _Sent(NamedTuple):
@@ -80,8 +85,11 @@ class Dispatcher:
         while len(self._running) < room and (ready := [engine for engine in self._engines if engine.can_lend]):
             engine, number = min(ready, key=lambda engine: engine.used / engine.waited), next(self._numbers)
             bundles, is_scarce = engine.lend(number, room)
-            budget, limit = TASK_SECONDS[not is_scarce], self._clock.remaining
-            task = Task(engine.token, number, bundles, engine.incumbent.best, min(budget, limit), limit)
+            (shortest, longest), limit = TASK_SECONDS, self._clock.remaining
+            budget = shortest if is_scarce else min(max(TASK_SHARE * self._clock.elapsed, shortest), longest)
+            task = Task(
+                engine.token, number, bundles, engine.incumbent.best, engine.pseudocosts, min(budget, limit), limit
+            )
             served = {sent.model_for for sent in self._running.values() if sent.engine is engine}
             process = next((each for each in self._lacking[engine.token] if each not in served), None)
             self._submit(task, _Sent(engine, number, process))

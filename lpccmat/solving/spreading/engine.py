@@ -11,7 +11,7 @@ import numpy as np
 from lpccmat.solving.engines.dense import POOL_BYTES, DenseEngine
 from lpccmat.solving.engines.sparse import SparseEngine
 from lpccmat.solving.spreading.bundles import Bundle, bundled
-from lpccmat.solving.spreading.tasks import Model, Report
+from lpccmat.solving.spreading.tasks import Model, Report, pseudocosts
 from lpccmat.support.threads import CHECK_WORK, Clock
 
 _BOUND = attrgetter("bound")
@@ -28,6 +28,7 @@ class SpreadEngine:
     def __init__(self, local: DenseEngine | SparseEngine, clock: Clock) -> None:
         self.incumbent, self._clock, self.root_bound = local.formulation.incumbent, clock, local.root_bound
         self.token, self.model = uuid.uuid4().hex, Model.of(local).pickled()
+        self.pseudocosts = pseudocosts(local)
         self._closed, nodes = local.open_nodes()
         self._waiting, self._lent, self._lock = bundled(nodes), dict[int, list[Bundle]](), threading.Lock()
         self._bytes = sum(len(bundle.packed) for bundle in self._waiting)
@@ -92,6 +93,8 @@ class SpreadEngine:
             if report is not None:
                 left, self._closed = report.bundles, min(self._closed, report.closed)
                 self.nodes, self.used = self.nodes + report.nodes, self.used + report.seconds
+                if report.learned is not None:
+                    self.pseudocosts = self.pseudocosts + report.learned
                 self._pace = max(report.nodes, self._pace // 2, 1)
             for bundle in left:
                 insort(self._waiting, bundle, key=_BOUND)

@@ -26,7 +26,7 @@ from lpccmat.solving.engines.dense import DenseEngine
 from lpccmat.solving.engines.sparse import SparseEngine
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.spreading.bundles import Bundle, bundled, unpacked
-from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.arrays import Floats, Ints, Matrix
 from lpccmat.support.threads import Clock, OutOfTime
 
 KEPT_SECONDS = 60.0
@@ -44,14 +44,13 @@ class Model(NamedTuple):
     rows: int
     is_dense: bool
     ranges: LeaderRanges | None
-    pseudocosts: tuple[Floats, Floats]
 
     @classmethod
     def of(cls, engine: DenseEngine | SparseEngine) -> "Model":
-        own, branches = engine.formulation, engine.branches
+        own = engine.formulation
         reduced = own.whole, own.reduce, own.columns, own.problem.A.shape[0]
         kind = (True, None) if isinstance(engine, DenseEngine) else (False, engine.ranges)
-        return cls(own.incumbent.problem, own.incumbent.gap, *reduced, *kind, (branches.gains, branches.seen))
+        return cls(own.incumbent.problem, own.incumbent.gap, *reduced, *kind)
 
     def pickled(self) -> bytes:
         _ExactPickler(file := io.BytesIO(), protocol=5).dump(self)
@@ -61,9 +60,12 @@ class Model(NamedTuple):
         formulation = Formulation(self.whole, Incumbent(self.stated, clock, self.gap), reduce=self.reduce)
         if not np.array_equal(formulation.columns, self.columns) or formulation.problem.A.shape[0] != self.rows:
             raise LpccError("a worker presolves the model differently; give it the caller's NumPy and SciPy.")
-        engine = DenseEngine(formulation, clock) if self.is_dense else SparseEngine(formulation, clock, self.ranges)
-        engine.branches.gains[:], engine.branches.seen[:] = self.pseudocosts
-        return engine
+        return DenseEngine(formulation, clock) if self.is_dense else SparseEngine(formulation, clock, self.ranges)
+
+
+def pseudocosts(engine: DenseEngine | SparseEngine) -> Matrix:
+    """Return the sums of an engine's gains and their counts, as rows. Most branches of a large model have none."""
+    return Matrix(np.vstack([engine.branches.gains, engine.branches.seen]))
 
 
 class _ExactPickler(pickle.Pickler):
@@ -85,12 +87,16 @@ class Task(NamedTuple):
     number: int
     bundles: list[Bundle]
     best: tuple[float, Floats | None]
+    pseudocosts: Matrix
     budget: float
     limit: float
 
 
 class Report(NamedTuple):
-    """What is left of a task's nodes, the least bound of the rest, and a ``point`` if it found a better one."""
+    """What is left of a task's nodes, the least bound of the rest, and a ``point`` if it found a better one.
+
+    What it has ``learned`` is to be added to the pseudocosts.
+    """
 
     process: str
     thread: int
@@ -98,6 +104,7 @@ class Report(NamedTuple):
     bundles: list[Bundle]
     closed: float = np.inf
     point: Floats | None = None
+    learned: Matrix | None = None
     nodes: int = 0
     seconds: float = 0.0
     lacks_model: bool = False
@@ -142,9 +149,10 @@ def _explored(engine: DenseEngine | SparseEngine, task: Task, report: Report, un
     incumbent, (value, x), before = engine.formulation.incumbent, task.best, engine.nodes
     if x is not None and value < incumbent.best[0]:
         incumbent.offer(x)
+    engine.branches.gains[:], engine.branches.seen[:] = np.split(task.pseudocosts.toarray(), 2)
     engine.start_from(nodes := unpacked(task.bundles))
     while True:
-        engine.explore(0, task.budget / 10)
+        engine.explore(0, task.budget / 20)
         if engine.exhausted or time.perf_counter() >= until:
             break
     closed, left = engine.open_nodes()
@@ -152,6 +160,7 @@ def _explored(engine: DenseEngine | SparseEngine, task: Task, report: Report, un
         bundles=bundled(left),
         closed=max(closed, float(nodes.bounds.min())),
         point=incumbent.best[1] if incumbent.best[0] < value else None,
+        learned=pseudocosts(engine) - task.pseudocosts,
         nodes=engine.nodes - before,
     )
 
