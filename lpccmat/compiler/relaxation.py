@@ -121,7 +121,7 @@ def _near_factors(near: Matrix, right: Factors) -> tuple[Ints, Ints]:
 
 @kernel
 def _pair_up(indptr: Ints, indices: Ints, count: int, sources: Ints) -> tuple[Ints, Ints]:
-    """A source has at most two factors, one for each side."""
+    """Pair each disjunction with the factors of the rows and bounds near it, which have one for each side."""
     own, end = np.full((count, 2), -1, np.int32), 0
     for factor in range(sources.size):
         own[sources[factor], int(own[sources[factor], 0] >= 0)] = factor

@@ -19,7 +19,8 @@ from lpccmat.support.arrays import Ints
 from lpccmat.support.threads import Clock, OutOfTime
 
 LEAST_SECONDS, PATIENCE = 0.05, 2.0
-"""A trial gets these seconds, plus this multiple of what the last proof took. A single item's then gets ever more."""
+"""A trial solve gets these seconds, plus this multiple of the last proof's. One that does not end is later tried for
+longer."""
 
 LONGEST = 60.0
 """Without a time limit, a trial is given up after these seconds and ten times the first proof's. With unbounded
@@ -70,7 +71,7 @@ def explain(problem: Problem, time_limit: float | None = None) -> Explanation:
 
 
 class _Deletion:
-    """Once that is ``proved``, the ``kept`` items always have no point."""
+    """A deletion filter. Once the problem is ``proved`` infeasible, the ``kept`` items always are infeasible too."""
 
     def __init__(self, items: Items, clock: Clock) -> None:
         self.items, self._clock, self.proved = items, clock, False
@@ -102,7 +103,7 @@ class _Deletion:
         return LEAST_SECONDS + PATIENCE * self._proof_time
 
     def _thin_out(self, *kinds: str) -> list[int]:
-        """Leave out what can be of these kinds. Return the items that are kept only because their trial did not end."""
+        """Drop the needless items of these kinds. Return those that are kept only because their trial did not end."""
         is_of_kind, size, unsure = np.isin([item.kind for item in self.items.listed], kinds), math.inf, []
         while size > 1:
             self.kept[self.items.idle(self.kept)] = False

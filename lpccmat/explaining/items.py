@@ -133,7 +133,7 @@ class Items:
         return bool(A.indptr[i] < A.indptr[i + 1] and A.indices[A.indptr[i + 1] - 1] >= self._own)
 
     def _of_pair(self, ends: list[int]) -> Item | int:
-        """A conflict is the user's if each end is a column of theirs, or such a column's distance from a bound."""
+        """Return a conflict's item: the user's if each end is a column of theirs, or its distance from a bound."""
         for kind, whose in (part_of_name(self.problem.column_names[j]) for j in ends if j >= self._own):
             if kind not in SIDES or self._columns.get(whose, self._own) >= self._own:
                 return ALWAYS

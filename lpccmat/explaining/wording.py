@@ -49,7 +49,7 @@ def _described(problem: Problem, item: Item) -> tuple[str, Any, str]:
 
 
 def _is_zero(problem: Problem, j: int) -> str:
-    """A slack is zero where its column is at the side of the row that defines it."""
+    """Spell out that a column is zero. For a slack, say instead that its row is at its side."""
     kind, whose = part_of_name(name := problem.column_names[j])
     if j >= problem.c.size - problem.added_columns and kind in SIDES and name in problem.row_names:
         return f"{whose} = {problem.row_lower[problem.row_names.index(name)]:.12g}"

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, doubts, dot, least_sums, plus, plus_product, rounded_down
+from lpccmat.lp.rounding import UNDERFLOW, Sum, dot, doubt, doubts, least_sums, plus, plus_product, rounded_down
 from lpccmat.lp.tolerances import FAR, NOISE, RESIDUE, ROW_CAP, ZERO, Objective
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel, needed_by_all

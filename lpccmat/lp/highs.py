@@ -33,8 +33,11 @@ IPM_STEPS, SIMPLEX_STEPS = 300, 20
 """On awkward numbers HiGHS can go on for ever. A run fails after this many steps; for simplex, per row and column."""
 
 WARM_STEPS, COLD, FRESH_RUNS = 500, 6, 3
-"""Presolve takes about as long as so many steps from a basis, and each of those as so many from a cold start. After a
-warm start that took too long, so many runs do without."""
+"""For choosing between a warm start and a fresh one.
+
+Presolve takes about as long as `WARM_STEPS` steps from a basis, and each of those as `COLD` steps from a cold start.
+After a warm start that took too long, the next `FRESH_RUNS` runs start afresh.
+"""
 
 STEP_WORK, RUN_STEPS, MIP_STEPS = 6e-9, 30, 300
 """Counted work: a step's seconds for each row and column, and the steps that a run or a stretch of a MIP adds."""

@@ -24,7 +24,7 @@ RESIDUE = 1e-11
 """Relative: a smaller reduced cost may be taken for rounding error, at the price of the proof."""
 
 ROW, ROW_CAP = 1e-10, 1e-8
-"""How far a point may be off a row: relative, and however large the terms are, absolute beside their rounding."""
+"""How far a point may be off a row: `ROW` times the size of its terms, but at most `ROW_CAP` plus their rounding."""
 
 DIRECTION, DESCENT = 1e-12, 1e-10
 """Relative: how far a direction of unboundedness may be off a row, and how much it must improve the objective."""
@@ -52,7 +52,7 @@ class Objective:
 
     @classmethod
     def of(cls, lp: LinearProgram) -> "Objective":
-        """The grain is the least cost of the least amount that the model's numbers speak of."""
+        """Return an LP's objective. Its grain is the least cost times the least amount, over the entries' spread."""
         entries = np.abs(lp.A.data)
         amount = min(smallest(side) for side in (lp.row_lower, lp.row_upper, lp.lower, lp.upper))
         spread = entries.max(initial=1.0) / entries.min(initial=1.0)

@@ -39,7 +39,7 @@ class Factor(NamedTuple):
 
 
 class Signs:
-    """Answers for the points of one LP. A ``way`` is 1 for a lower bound, and -1 for an upper one."""
+    """Finds the signs of affine functions over one LP. A ``way`` is 1 for a lower bound, and -1 for an upper one."""
 
     def __init__(self, lp: LinearProgram) -> None:
         self._lp = lp

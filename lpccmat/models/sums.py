@@ -25,7 +25,7 @@ LEAST_WEIGHT = 1e-10
 
 
 class Sums:
-    """Finds such sums over the bounds and the rows of one LP."""
+    """Finds the complementarities between one LP's bounds and rows whose sum is a given polynomial."""
 
     def __init__(self, lp: LinearProgram) -> None:
         self._lp = lp

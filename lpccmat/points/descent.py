@@ -30,7 +30,7 @@ def first_weight(run: int, rng: np.random.Generator) -> float:
 
 
 class Descent:
-    """One scaled unit of each column is 2 to the ``powers`` in the user's."""
+    """Solves LPs whose costs penalise the conflicts' products. A column's scaled unit is 2 to its ``powers``."""
 
     def __init__(self, problem: Problem, powers: Ints, incumbent: Incumbent, clock: Clock) -> None:
         self._problem, self._incumbent, self._clock, self._rng = problem, incumbent, clock, np.random.default_rng(0)

@@ -111,7 +111,7 @@ class Incumbent:
         return point
 
     def _nearer(self, x: Floats, face: Box) -> Floats:
-        """If x is so far out that rounding blurs its value, look for as good a point nearer in."""
+        """Return x; or if it is so far out that rounding blurs its value, as good a point nearer in."""
         objective = self._objective
         value = dot(objective.cost, x, objective.offset)
         if (noise := objective.gap(0.0, value, x)) <= objective.gap(GAP, value) or value >= self.best[0]:

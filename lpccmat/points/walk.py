@@ -13,7 +13,7 @@ from lpccmat.support.linear import Rows
 from lpccmat.support.threads import Clock
 
 PATIENCE, LEAST_GAIN = 3, 1e-3
-"""It ends after this many faces in a row that gain less than this share, or too little to reach the best point."""
+"""A walk ends after this many faces in a row that gain less than this share, or too little to reach the best point."""
 
 
 class Walk:

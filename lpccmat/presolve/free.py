@@ -18,7 +18,7 @@ FILL = 20
 """The weights may have this many times the entries of the model."""
 
 UP = 1 + 1e-9
-"""More than the rounding of a sum of nonnegative terms, however long."""
+"""A factor that raises a sum of nonnegative terms past its rounding error, however long it is."""
 
 
 def free_weights(lp: LinearProgram, box: Box) -> Matrix | None:

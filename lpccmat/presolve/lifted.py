@@ -41,7 +41,10 @@ def scaled_levels(scaling: Scaling, problem: Problem, *, only_exact: bool = Fals
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
-    """All products within the ``radius``, and any ``further`` rows, which are over the columns of their own lifting."""
+    """A problem with its identities, all products within the ``radius``, and any ``further`` product rows.
+
+    Those further rows come with the lifting that numbers their columns.
+    """
 
     problem: Problem
     levels: Levels
@@ -89,20 +92,20 @@ class Lifted:
         )
 
     def over(self, lifting: LeaderLifting) -> "Lifted":
-        """Return it with room for the products of a wider lifting."""
+        """Return a copy with columns for the products of a wider lifting."""
         wider = replace(self)
         vars(wider)["plan"] = self.plan.over(canonical(Matrix(self.plan.lifting.products + lifting.products)))
         return wider
 
     def within(self, other: Problem) -> "Lifted":
-        """Return it with any tighter bounds that another problem has on the first columns."""
+        """Return a copy with any tighter bounds that another problem has on the first columns."""
         own, n = self.problem, self.problem.c.size
         lower = np.clip(other.lower[:n], own.lower, own.upper)
         return replace(self, problem=own.unchecked(lower=lower, upper=np.clip(other.upper[:n], lower, own.upper)))
 
 
 def tighter_and_tighter(lifted: Lifted, clock: Clock, *, each_member: bool) -> Iterator[Lifted]:
-    """Yield it with ever tighter bounds: by probing, by one LP for all, and with ``each_member`` by an LP for each."""
+    """Yield the lifted problem with ever tighter bounds: by probing, one LP for all, and perhaps one for each."""
     steps = [_probed, _by_sum, *[_by_side] * each_member]
     for _ in range(PASSES):
         before = lifted.problem
@@ -116,7 +119,7 @@ def tighter_and_tighter(lifted: Lifted, clock: Clock, *, each_member: bool) -> I
 def bounding_members(
     lifted: Lifted, clock: Clock, most_radius: int | None = None, *, each_member: bool = True
 ) -> Iterator[Lifted]:
-    """Yield it with ever tighter bounds. The radius grows while some member has none, and the products are few."""
+    """Yield the lifted problem with ever tighter bounds, widening the radius while some member is unbounded."""
     while True:
         for lifted in tighter_and_tighter(lifted, clock, each_member=False):  # noqa: B020
             yield lifted

@@ -12,7 +12,7 @@ FEW_ROWS = 0.05
 
 
 def part_of(problem: Problem, linking: Bools | None = None) -> Ints:
-    """Return each variable's part, from the smallest up. All that need no search are one part, with another."""
+    """Return each variable's part, from the smallest up. Parts that need no search are merged into another one."""
     A, sets, n = problem.A if linking is None else problem.A[np.flatnonzero(~linking)], problem.sets, problem.c.size
     tails = np.r_[A.indices, sets.members, problem.pairs[:, 0]]
     heads = np.r_[A.indices[A.indptr[entry_rows(A)]], sets.members[sets.indptr[sets.owner]], problem.pairs[:, 1]]

@@ -80,7 +80,7 @@ class Conditions:
         return Terms.new(self._columns.matrix(rows), [row.name for row in rows]), *sides(rows)
 
     def _add_pair(self, name: str, a: Row, b: Row) -> None:
-        """An inequality with an infinite side is never tight, so its partner is."""
+        """Add two complementary inequalities. One with an infinite side is never tight, so its partner must be."""
         ends = [row.lower if math.isfinite(row.lower) else row.upper for row in (a, b)]
         if all(abs(end) < INFINITY for end in ends):
             self._pairs += [a, b]

@@ -120,7 +120,7 @@ class Followers:
         return str(constraint.name)
 
     def _follower(self, stated: _Stated, columns: list[int]) -> Follower:
-        """Terms without a variable of its own do not change what it chooses."""
+        """Return a block's follower. Terms without one of its variables are dropped, since they change no choice."""
         place, own = self._columns.place, set(columns)
         costs = {place[key]: float(value) for key, value in stated.objective.terms.items()}
         terms = [

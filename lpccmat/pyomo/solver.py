@@ -54,7 +54,7 @@ class PyomoSolver(OptSolver):  # type: ignore[misc]
         executable: str | None = None,
         validate: bool = True,
     ) -> None:
-        """The other arguments choose among a solver's interfaces and programs, and there is only one."""
+        """Pyomo's other arguments choose among a solver's programs. There is only one, so they are ignored."""
         super().__init__(type="lpccmat", options=options)
         self._capabilities.update(dict.fromkeys(("linear", "integer", "sos1", "sos2"), True))
         self.solution: Solution | None = None

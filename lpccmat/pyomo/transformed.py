@@ -51,7 +51,7 @@ def read_marked(row: Any, conditions: Conditions, columns: Columns) -> bool:
 
 
 def _nl_halves(part: Any, row: Any, columns: Columns) -> tuple[Half, Half]:
-    """The row is ``bv >= 0``, or has no side. Its true sign follows from the mark."""
+    """Return the halves of a condition after ``mpec.nl``. The row's true sign follows from its mark."""
     mark, (lower, body, upper) = row._complementarity, row.to_bounded_expression()
     what = f"the constraint {row.name!r}"
     if upper is not None or (lower is not None if mark == NL_BOTH else columns.side(lower, -1, what) != 0):

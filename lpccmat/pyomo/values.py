@@ -58,7 +58,7 @@ def wanted_imports(model: Any) -> dict[str, Any]:
 
 
 def load_imports(model: Any, solution: Solution) -> None:
-    """Fill ``dual`` and ``rc``. Remove what an earlier solver has left: in this block, and about it around it."""
+    """Fill ``dual`` and ``rc``, after removing an earlier solver's values for this block from all import suffixes."""
     inside, outer = {id(block): block for block in all_blocks(model)}, model
     for block in inside.values():
         for suffix in _imports(block):

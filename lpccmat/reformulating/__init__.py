@@ -181,7 +181,7 @@ class _Reformulation:
         return loose
 
     def result(self) -> Problem:
-        """Return it all in the user's units."""
+        """Return the reformulated problem in the user's units."""
         own, whole = self.scaling.problem, self.problem.integer
         lower, upper = _fit_for_a_solver(self.scaled, own)
         least, most = (

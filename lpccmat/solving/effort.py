@@ -21,17 +21,20 @@ from lpccmat.support.pausing import Pausable
 from lpccmat.support.threads import CHECK_WORK, Clock
 
 LIKELY, USEFUL, POSSIBLE = 0.6, 0.12, 0.015
-"""The priors: of what should settle the search, of what mostly helps, and of what must earn its turns."""
+"""A helper's weight before it has shown anything: if it should settle the search, often helps, or seldom does."""
 
 SLICES = (0.004, 0.06)
 """A turn lasts a quarter of the effort so far, within these seconds."""
 
 INNER = 0.25
-"""A search inside a helper, on a part or a neighbourhood, has this much effort before the next one."""
+"""The seconds of effort that an inner search, on a part or a neighbourhood, gets before the next one has its turn."""
 
 LATER = 1.0
-"""Much effort. The dense engine mostly ends within it, and until then has only the helpers that suit a tableau. A
-node's trial solves, which cannot be paused, stop after it."""
+"""The seconds of effort within which the dense engine mostly ends.
+
+Until then, a dense tree has only the helpers that suit a tableau. After it, a node in HiGHS makes no more trial solves,
+which cannot be paused.
+"""
 
 SLOW = 0.8
 """A search is slow while doubling its effort leaves this share of the gap. A bound is well ahead if it leaves less."""

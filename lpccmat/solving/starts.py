@@ -26,7 +26,8 @@ WIDTHS = (0.0, 1e-6, 1e-4, 1e-2, 1e-1)
 """How far a continuous value may move in each search: this share of its size, or of 1 if that is more."""
 
 SHARE, LEAST_SECONDS, UNLIMITED_SECONDS = 0.1, 2.0, 30.0
-"""The searches get this share of the time limit. Up to half of it, they get the least; without one, the last."""
+"""The time for repairing a start: this share of the time left, but at least `LEAST_SECONDS` or half of that time. With
+no limit it is `UNLIMITED_SECONDS`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ def _offer(search: Search, x: Floats) -> None:
 
 
 def _repaired(start: Start, scaling: Scaling, clock: Clock) -> Floats | None:
-    """Return a point that keeps less of the start: a follower answers for itself, and no value left out is zero."""
+    """Return a feasible point near a start that is not: followers may answer anew, and values left out may move."""
     loose = start.added | ~start.given
     if (follower := scaling.original.follower) is not None:
         costs = np.zeros(n := follower.lp.c.size)

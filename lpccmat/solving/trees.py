@@ -27,7 +27,7 @@ PYTHON_ROWS = 20
 """With up to this many rows, a few LPs on a tableau are quick even before its kernels are compiled."""
 
 WORTH = 0.3
-"""A tree starts again on a tighter formulation if that gains this share of what its branching has."""
+"""A tree starts again on a formulation whose root bound gains this share of what its branching has gained."""
 
 
 def is_boxed(problem: Problem) -> bool:
@@ -45,7 +45,10 @@ def with_set_rows(problem: Problem) -> Problem:
 
 
 class Tree:
-    """``engines`` is ``"dense"`` or ``"sparse"`` for that one alone, or ``"auto"``. ``ranges`` needs the sparse one."""
+    """One branch-and-bound tree of a search.
+
+    ``engines`` is ``"dense"`` or ``"sparse"`` for that engine alone, or ``"auto"``. ``ranges`` needs the sparse one.
+    """
 
     def __init__(self, search: Search, problem: Problem, engines: str, ranges: LeaderRanges | None = None) -> None:
         self._search, self.engines, self.prior, self._ranges = search, engines, LIKELY, ranges
@@ -126,7 +129,10 @@ class Tree:
         return bool(bound - root > max(WORTH * (engine.bound - root), 1e-6 * abs(root)))
 
     def try_stable_sets(self) -> None:
-        """That engine solves so few LPs that, if they are small, it does not wait for the dense one's kernels."""
+        """Change to the engine over stable sets, if it applies and promises a good bound.
+
+        It solves so few LPs that, if they are small, it does not wait for the dense engine's kernels.
+        """
         problem = self._formulation.problem
         if not StableEngine.applies(problem) or (self._awaits_kernels and problem.A.shape[0] > PYTHON_ROWS):
             return

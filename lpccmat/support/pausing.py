@@ -15,7 +15,7 @@ from lpccmat.support.threads import GRACE, Clock, OutOfTime, on_new_thread
 
 
 class Pausable:
-    """The task gets a clock that ends with the given one, but has no limit of its own to take shares of."""
+    """A task that runs in turns. Its clock ends with the given one, but has no limit of its own to take shares of."""
 
     def __init__(self, task: Callable[[Clock], object], clock: Clock, now: Callable[[], float]) -> None:
         self._task, self._now, self._until = task, now, 0.0

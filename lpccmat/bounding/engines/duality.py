@@ -36,11 +36,14 @@ IDLE_RADII = 2
 """The rounds end after this many radii in a row, beyond 0, that do not pay."""
 
 TRIAL_SHARE, BRIEF_SHARE = 0.4, 0.04
-"""Shares of a time limit. The rounds may go for the first without paying. The second is for a spell of tightening, and
-for the wider radii if nothing has paid yet."""
+"""Shares of a time limit.
+
+The rounds may take `TRIAL_SHARE` without paying. `BRIEF_SHARE` is for each tightening of the bounds, and for the radii
+past 1 if nothing has paid yet.
+"""
 
 BRIEF_ROWS = 5000
-"""Past this many rows, one LP of that spell can take longer than all the rounds, so there is none."""
+"""Past this many rows the bounds are not tightened, since one LP for that can take longer than all the rounds."""
 
 INNER = Settings("duality", window=2, share=0.03, gain=1e-6, plateau=2, patience=3)
 WIDEST = replace(INNER, window=4, share=2e-4)

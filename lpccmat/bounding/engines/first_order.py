@@ -28,13 +28,13 @@ FIRST_STEPS, GROWTH, MOST_STEPS = 80, 1.05, 1000
 """Rounds start short, while most rows are still missing, and grow."""
 
 CUTS_PER_COLUMN = 0.15
-"""A family may add this many rows in a round."""
+"""In a round, a family may add this many rows for each column."""
 
 QUIET = 0.1
 """The costly separators take turns once the others add fewer rows than this share of the working set."""
 
 LEAST_STEPS = 3000
-"""It does not stall before so many."""
+"""The engine does not count as stalled before this many steps."""
 
 OPENING_ROUNDS = 12
 

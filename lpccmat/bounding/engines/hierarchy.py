@@ -36,7 +36,7 @@ LEVEL = Settings("level", window=6, share=0.02, gain=1e-8, plateau=40, patience=
 """Feeding cuts back before a level has stalled makes them shallow, and the bound ends up weaker."""
 
 LOCAL = replace(LEVEL, window=3, plateau=10)
-"""A radius is left sooner, since the next one sees all that it does."""
+"""The rounds at one radius end sooner, since the next radius has all its rows too."""
 
 REGIONAL = replace(LEVEL, window=3, plateau=3)
 """Where each follower's own hull gains nothing, as in a shortest path, the whole model soon gets its turn."""
@@ -54,8 +54,10 @@ LOCAL_SHARE, SAMPLE = 0.1, 100
 """A level is local while its neighbourhoods, in a sample of this size, hold at most this share of the variables."""
 
 IDLE_RADII, TINY_SHARE = 3, 0.005
-"""What pays may lie just out of reach. So the radius doubles until this many in a row have gained too little, as long
-as its neighbourhoods hold only this share of the variables. Past that, the whole model is the better bet."""
+"""The radius doubles until this many in a row have gained too little, since what pays may lie just out of reach.
+
+That holds while its neighbourhoods have only this share of the variables. Past that, the whole model is lifted.
+"""
 
 MOST_WORK = 5_000_000
 """After local levels, the whole model is lifted only if its variables times the broken disjunctions are within this."""

@@ -17,11 +17,11 @@ ROUND_WORK, STEPS = 2.5e9, (3, 20)
 """A round has this many steps over the cube of the nodes, within these limits."""
 
 LEAST_STEPS, FINEST = 300, 3e-5
-"""It does not stall before so many steps. In single precision, a smaller gain than this share is none."""
+"""The engine does not stall before this many steps. In single precision, a smaller gain than this share is none."""
 
 
 def semidefinite(problem: Problem, graph: Graph, tracker: Tracker, own: Sequence[Separator]) -> Course:
-    """The LP's point plays no part, so the rounds go on while the block gains, whether or not a cut is violated."""
+    """Run rounds while the block gains. The LP's point plays no part, so a cut need not be violated."""
     block, count = Block(problem, graph, tracker.clock), int(np.clip(ROUND_WORK / len(graph) ** 3, *STEPS))
     rounds, steps, values = Rounds(plain(problem), tracker, Settings("semidefinite", patience=2)), [0], [-np.inf]
     while not tracker.closed and not (block.steps >= LEAST_STEPS and tracker.stalled(steps, values, FINEST)):

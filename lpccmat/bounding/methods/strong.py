@@ -38,13 +38,13 @@ TINY = 600
 """Up to this many columns, HiGHS solves the coupled LP about as soon as PDHG, and exactly."""
 
 SMALL = 5000
-"""Up to this many, an engine is worth trying even on the kind of graph that it is worse at."""
+"""Up to this many columns, an engine is worth trying even on the kind of graph that it is worse at."""
 
 QUICK = 15_000
-"""Up to this many, the coupled LP often closes the gap at once, and goes before the semidefinite block."""
+"""Up to this many columns, the coupled LP often closes the gap at once, and goes before the semidefinite block."""
 
 LARGE = 150_000
-"""Past this many, the coupled LP does not catch up with the projected engine on a local graph, or with the block."""
+"""Past this many columns, the coupled LP does not catch up with the block, or on a local graph with projected cuts."""
 
 MOST_COLUMNS = 400_000
 """The first-order engine lifts only as many sets as fit in this."""
@@ -113,7 +113,7 @@ def _is_local(problem: Problem) -> bool:
 
 
 class Strong:
-    """Presolves, and shares the run between the stages that apply. Each says that for itself."""
+    """Presolves, and shares the run between the stages that apply to the problem."""
 
     def __init__(
         self,
@@ -159,14 +159,17 @@ class Strong:
         return share_out([stage for stage in stages if stage is not None], tracker)
 
     def _projected_stage(self) -> Stage:
-        """On a dense graph it is the last resort, unless there are sets to split."""
+        """Return the stage of disjunctive cuts. On a dense graph with no sets to split, it is the last resort."""
         if self._lifted is not None or self._local or self._matching or self._splits:
             return Stage(self._projected)
         small = self._lifting.width <= SMALL
         return Stage(lambda: self._projected() if small or self._boxed is None else None, waits=True)
 
     def _coupled_stage(self) -> Stage | None:
-        """Splits do more for a set than products of cliques, and the block does more on a large graph."""
+        """Return the stage of the coupled LP, if it applies.
+
+        Splits do more for a set than its products of cliques, and the semidefinite block does more on a large graph.
+        """
         width, most = self._lifting.width, SMALL if self._matching else LARGE if self._local or self._splits else np.inf
         if width > most or not self._problem.sets.short.all():
             return None
@@ -193,7 +196,10 @@ class Strong:
 
     @property
     def _boxed(self) -> Problem | None:
-        """No `cached_property`, which in Python 3.11 would hold a lock while a search's helper rests in here."""
+        """The problem with all columns boxed, if that can be proved.
+
+        A `cached_property` would, in Python 3.11, hold a lock while a search's helper rests in here.
+        """
         self._box_found = self._box_found or [boxed_problem(self._lifting.problem, self._tracker.clock)]
         return self._box_found[0]
 
@@ -214,7 +220,7 @@ class Strong:
         return semidefinite(self._lifting.problem, self._graph, self._tracker, self._own)
 
     def _coupled_if_it_fits(self) -> Course | None:
-        """Whether there is a box takes LPs to find out, so that waits until the stage has its turn."""
+        """Start the coupled LP, if it fits. That takes LPs to find out, so it waits until the stage has its turn."""
         if self._lifting.width > TINY and self._boxed is not None:
             return self._coupled("first-order")
         return self._coupled("extended") if self._lifting.width <= SMALL else None

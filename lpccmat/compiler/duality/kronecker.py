@@ -60,7 +60,7 @@ def identity_rows(lifting: LeaderLifting, found: Identities, terms: tuple[Ints, 
 def _by_follower(
     products: tuple[Ints, Ints], owner: Ints, linear: Floats, terms: tuple[Ints, Ints, Floats], result: Csr
 ) -> None:
-    """A counting sort. The terms come in the order of their products' columns."""
+    """Sort the identities' terms by follower, keeping them in the order of their products' columns."""
     (given, own, weights), (indptr, indices, data), n = terms, result, linear.size
     for j in range(n):
         if linear[j] != 0:

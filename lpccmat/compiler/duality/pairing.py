@@ -117,7 +117,10 @@ def _pair_up(
     reach: tuple[Pattern, Pattern],
     m: int,
 ) -> tuple[Ints, Ints, int]:
-    """``number`` has the row of ``reach`` for each entry of a left factor. A source's factors are neighbours."""
+    """Pair each left factor with the right ones that it reaches.
+
+    ``number`` has the row of ``reach`` for each entry of a left factor. A source's factors are listed together.
+    """
     (indptr, indices, left_kinds), (right_ptr, sources, right_kinds), room = left, right, 0
     first, seen = np.full(m + number.size, sources.size, np.int32), np.zeros(m + number.size, np.int32)
     u, one, count = np.uint64, np.uint64(1), np.uint64(sources.size)

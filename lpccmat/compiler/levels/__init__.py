@@ -77,7 +77,7 @@ def required_levels(problem: Problem) -> Levels:
 
 
 def _search(problem: Problem) -> Levels | None:
-    """A part of a follower can pass for one and hide the whole, so a search that leaves pairs over starts anew."""
+    """Look for the followers. A part of one can pass for one and hide the whole, so if pairs are left, look anew."""
     rows = np.flatnonzero(problem.row_lower == problem.row_upper)
     if rows.size < 2 or not (pairs := signed_pairs(problem)).size:
         return None
@@ -126,7 +126,7 @@ def _independent(old: Identities, new: Identities) -> Bools:
 
 
 def _levels(problem: Problem, found: Identities, row_owner: Ints) -> Levels:
-    """A fixed column, its free multiplier and a substituted one are listed with the one follower that uses them."""
+    """Return the levels. A fixed or substituted column, or a free multiplier, goes with the follower that uses it."""
     rows = np.flatnonzero(row_owner >= 0)
     A, owner, n = problem.A[rows], found.owner.copy(), problem.c.size
     users = Matrix((np.ones(A.nnz), (A.indices, row_owner[rows][entry_rows(A)])), shape=(n, found.exact.size))

@@ -24,7 +24,8 @@ PARENTS = 1500
 """At most this many known vectors are tried in pairs."""
 
 FLAT = np.float32(7.999)
-"""Changes are kept with 8 added, so that their bits order as they do. From this on, a change is no descent."""
+"""Changes are stored with 8 added, so that their bits sort as they do. One that is stored as this or more gains
+nothing."""
 
 
 class Found(NamedTuple):

@@ -170,7 +170,7 @@ class _Reader:
                 draft.lower[k], draft.upper[k], draft.bound_lines[k] = low, high, lines.number
 
     def _skipped(self, _: str, rest: str) -> None:
-        """Starting values and the columns' lengths say nothing of the model."""
+        """Skip a segment that says nothing of the model, such as starting values or the columns' lengths."""
         for _line in range(self.lines.whole(self.lines.numbers(rest, 1)[0], math.inf, "a count")):
             self.lines.numbers(self.lines.take(), 1, 2)
 
@@ -182,7 +182,7 @@ class _Reader:
         self.suffixes[name].update(pairs if on_variables else ())
 
     def _integers(self) -> None:
-        """They come last in each group of variables: nonlinear in both, in the rows, in the objective, and linear."""
+        """Mark the integers, which end each group: nonlinear in both, in the rows, in the objective, and linear."""
         (in_rows, in_objective, in_both), (binary, other, *nonlinear) = self.header[3][:3], self.header[5][:5]
         ends = in_both, in_rows, max(in_rows, in_objective), self.n
         for end, count in zip(ends, (*nonlinear, binary + other), strict=True):
@@ -211,7 +211,7 @@ class _Reader:
 
 
 def _names(source: Source | None, count: int, more: int) -> list[str]:
-    """A file of row names goes on with ``more`` of them, for the objectives."""
+    """Return the names in a ``.col`` or ``.row`` file. The latter ends with ``more`` names, of the objectives."""
     if source is None:
         return []
     names = [line.strip() for _, line in source.lines() if line.strip()]

@@ -63,7 +63,7 @@ def _leaving(value: Floats, lower: Floats, upper: Floats, length: Floats) -> int
 
 @lean
 def entering(w: Slots, s: int, row: Floats, sign: float, salt: int) -> tuple[int, float]:
-    """Harris's rule: of the columns that can move the row this way and block within a tolerance, the largest.
+    """Choose the entering column by Harris's rule: the largest entry among those that block within a tolerance.
 
     Return it or -1, and the ratio. The squares of the entries whose columns are not fixed are left in ``spare[1]``.
     """

@@ -20,7 +20,8 @@ from lpccmat.support.threads import Clock
 STRONG_DUALITY = "strong_duality"
 
 FEW_ROWS, FEW_ENTRIES = 4, 10
-"""It pays only if one x can be near its extreme in many rows at once: few rows hold x, or each holds few of them."""
+"""The inequality pays only if the leader's x can be near its extreme in many rows at once. So it is added if this few
+rows hold x, or each holds this few of its entries."""
 
 SMALLEST, LARGEST = 1e-11, 1e6
 """Relative to the follower's own numbers. A smaller coefficient is what rounding left of a zero, and on a multiplier

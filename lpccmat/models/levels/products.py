@@ -97,7 +97,7 @@ def _sums(lower: LowerLevel, used: Ints, width: int) -> _Sums:
 
 
 def _weights(terms: _Sums, target: dict[int, Exact], count: int) -> list[Exact]:
-    """Return a weight for each sum. They give the target, if any do."""
+    """Return the weights under which the sums add up to the target, if there are such weights."""
     keys, sums, values = terms
     firsts = np.flatnonzero(np.diff(keys) == 0)
     alone = np.setdiff1d(np.arange(keys.size), np.r_[firsts, firsts + 1])

@@ -148,7 +148,7 @@ def _positions(what: str, given: Any, known: Variables) -> Ints:
 
 
 def _in_order(c: Any, columns: Ints, variables: Variables, label: str) -> Any:
-    """Costs by name become a list, with the others zero."""
+    """Return the costs as a list over the follower's columns, with zero for any that a mapping leaves out."""
     if not isinstance(c, Mapping):
         return c
     costs = {variables.position(name, f"{label}c"): value for name, value in c.items()}
@@ -172,7 +172,7 @@ def _refuse_others_columns(problem: Problem, A: Matrix, owner: Ints, of_column: 
 
 
 def _check_convex(hessian: Matrix, columns: Ints, problem: Problem) -> None:
-    """A symmetric matrix is definite if elimination down its diagonal meets only positive pivots."""
+    """Refuse a follower that is not convex, by looking for a pivot on the diagonal that is not positive."""
     if not (used := np.flatnonzero(np.diff(hessian.indptr))).size:
         return
     from scipy.sparse.linalg import splu  # only this needs SciPy's linear algebra

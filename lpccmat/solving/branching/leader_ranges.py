@@ -27,15 +27,15 @@ def split_columns(lifted: Lifted) -> Ints:
 
 
 class LeaderRanges:
-    """The nodes are over the columns of ``lifted.extended``."""
+    """Splits the leader's ranges, and tightens the products to match. Nodes are over ``lifted.extended``."""
 
     def __init__(self, lifted: Lifted) -> None:
         self._lifted, self._lifting, self.columns = lifted, lifted.plan.lifting, split_columns(lifted)
         self._widths = (lifted.problem.upper - lifted.problem.lower)[self.columns]
         self._weights = abs(lifted.plan.identities.A).sum(axis=0)[lifted.problem.c.size :]
 
-    def of(self, box: Box) -> bytes:
-        """Return a mark of the ranges in a box."""
+    def key(self, box: Box) -> bytes:
+        """Return a key that two boxes share exactly if the leader's ranges in them are the same."""
         return box[0][self.columns].tobytes() + box[1][self.columns].tobytes()
 
     def relaxation(self, box: Box) -> LinearProgram:

@@ -20,7 +20,8 @@ from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock
 
 FIT = 1e6
-"""A model is fit if its entries lie within this ratio of each other, and so do its costs, and its sides and bounds."""
+"""HiGHS's MIP is trusted with a model whose entries lie within this ratio of each other, as must its costs, and its
+sides and bounds."""
 
 UNFIT_NODES = 5000
 """A MIP that only finds points stops after this many nodes."""

@@ -27,7 +27,7 @@ RELIABLE = 2
 
 
 class Child(NamedTuple):
-    """A node, with what makes it quicker to solve. It can do without.
+    """A node, with optional hints from its parent that make it quicker to solve.
 
     ``origin`` is the branch, the side, the distance moved and the parent's value, for learning its pseudocost.
     """
@@ -57,7 +57,7 @@ class NodeSolver:
     def _load(self, lp: LinearProgram, box: Box) -> None:
         # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
         self._lp, self._basis = CheckedLp(lp, self._clock, implied_box(lp), presolve="off", **DEVEX), None
-        self._loaded, self._widest = self._ranges and self._ranges.of(box), (lp.lower, lp.upper)
+        self._loaded, self._widest = self._ranges and self._ranges.key(box), (lp.lower, lp.upper)
 
     def expand(self, child: Child, is_late: Callable[[], bool] = lambda: False) -> list[Child]:
         """Solve a node, and return its children, with the milder one first. Once it ``is_late``, no branch is tried."""
@@ -93,7 +93,7 @@ class NodeSolver:
 
     def _solve(self, box: Box, basis: Any, cutoff: float | None = None) -> Answer:
         if self._ranges is not None:
-            if self._ranges.of(box) != self._loaded:
+            if self._ranges.key(box) != self._loaded:
                 self._load(self._ranges.relaxation(box), box)
             box = np.maximum(box[0], self._widest[0]), np.minimum(box[1], self._widest[1])
         if basis is not None and basis is not self._basis:
@@ -111,13 +111,13 @@ class NodeSolver:
             self._formulation.offer(x)
 
     def _cutting_off(self, x: Floats, terms: Floats | None = None, depth: int = 0) -> int:
-        """List the choices at x. What is off by less than a tolerance can still matter, through a large number."""
+        """List the branches that cut off x. Even a break within the tolerances can matter, through a large entry."""
         # Integers with wide bounds can be branched on for ever, so a deep node turns to its conflicts.
         ways = [(ZERO, False)] * (depth > 2 * x.size) + [(ZERO, True), (0.0, True)]
         return next(filter(None, (self._list(x, *way, terms) for way in ways)), 0)
 
     def _list(self, x: Floats, zero: float, with_integers: bool, terms: Floats | None = None) -> int:
-        """By LP duality, a variable that is set to zero loses its term in the bound."""
+        """List the branches at x, each with the gain that is sure: by LP duality, a zeroed variable loses its term."""
         self._choices.x[:] = x
         self._choices.penalty[:] = 0.0 if terms is None else np.maximum(-terms, 0.0) * (1 - RESIDUE)
         return survey(self._branches, self._choices, zero, with_integers)

@@ -120,7 +120,7 @@ class SparseEngine:
                 return
 
     def _go_on(self, dive: Dive, children: list[Child]) -> None:
-        """A dive goes on with a child, or else with the sibling that its last step passed over."""
+        """Choose a dive's next node: a child, or else the sibling that its last step passed over."""
         solver, cutoff = dive.solver, self._incumbent.cutoff
         self.root_bound = self.root_bound if dive.held[0].node.decisions else solver.running
         near = [*sorted(children, key=lambda child: child.node.bound), *dive.held[1:]]
@@ -132,7 +132,7 @@ class SparseEngine:
             self._push(child)
 
     def _is_worth_diving(self, dive: Dive, bound: float) -> bool:
-        """Dives find points and save simplex steps, but they solve nodes that the best order might never reach."""
+        """Say whether to stay on a dive, which finds points and saves steps but may solve needless nodes."""
         weakest, cutoff = self._open[0][0] if self._open else bound, self._incumbent.cutoff
         if bound <= weakest or bound - weakest <= 1e-7 * abs(weakest) < np.inf:
             return True

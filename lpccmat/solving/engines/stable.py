@@ -27,13 +27,13 @@ PRICES = (0.0, 0.1, 0.25, 0.5, 1.0)
 """The multiples of the root's duals that are tried, until the bound that they promise gets weaker."""
 
 PROMISE = 0.1
-"""It is worth running if its own bound should leave at most this share of the root's gap."""
+"""The engine is worth running if its bound should leave at most this share of the root's gap."""
 
 SWAPS = 30
-"""The local search makes this many for each node."""
+"""The local search for a heavy set makes this many swaps for each node of the graph."""
 
 SECOND, LEAVES = 150_000_000, 64
-"""About a second of work. After so many leaves, a thread solves them and looks at the clock."""
+"""The steps that take about a second; and the leaves that a thread collects before it solves them."""
 
 ONE = np.uint64(1)
 

@@ -29,7 +29,7 @@ from lpccmat.support.linear import Rows
 from lpccmat.support.threads import Clock
 
 ROUNDS = 12
-"""The rounds of stable-set cuts before a tree starts, and of other cuts before it first thinks of starting again."""
+"""The rounds of stable-set cuts before a tree starts, and of other cuts before they are first offered to the tree."""
 
 
 def add_cliques(search: Search, tree: Tree) -> None:
@@ -60,7 +60,7 @@ class Compiler:
         self._prior, self._is_lifting, self._trackers = USEFUL, False, list[Tracker]()
 
     def prior(self) -> float:
-        """A gap of over 100 % is mostly that of multipliers without bounds, which only the identities close."""
+        """Return its prior. A gap over 100 % mostly comes from multipliers that only the identities can bound."""
         is_wide = 1 < self._search.incumbent.gap_to(self._search.bound) < np.inf
         return LIKELY if self._is_lifting and is_wide else self._prior
 

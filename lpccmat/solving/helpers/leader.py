@@ -13,8 +13,8 @@ from lpccmat.solving.helpers.points import prior
 from lpccmat.solving.search import Search
 from lpccmat.solving.trees import Tree
 
-FEW = 8
-"""Ranges are split if the leader has at most this many, and the followers this many pairs for each."""
+MOST_RANGES, PAIRS_PER_RANGE = 8, 8
+"""A tree branches on the leader's ranges only if they are this few, and the followers have this many pairs for each."""
 
 
 def join(search: Search, tree: Tree, levels: Levels) -> None:
@@ -33,7 +33,7 @@ def join(search: Search, tree: Tree, levels: Levels) -> None:
         # A large root cannot be paused, so it waits a while for a first point.
         Tree(search, on_binaries, "auto").join(3 * search.schedule.effort * (search.incumbent.best[1] is None))
         tree.prior = POSSIBLE
-    elif 0 < split_columns(lifted).size <= min(FEW, len(levels.identities.pairs) / FEW):
+    elif 0 < split_columns(lifted).size <= min(MOST_RANGES, len(levels.identities.pairs) / PAIRS_PER_RANGE):
         search.structure["ranges"] = "branching on the leader's ranges"
         (on_ranges := Tree(search, lifted.extended, "sparse", LeaderRanges(lifted))).join()
         on_ranges.prior = USEFUL

@@ -21,10 +21,11 @@ from lpccmat.support.pausing import Pausable
 from lpccmat.support.threads import Clock
 
 SHORT_ROWS, SPARSE_ENTRIES = 5, 400_000
-"""A boxed model whose rows have this many entries on average suits the MIP. Past this size it gets no tableau."""
+"""A boxed model suits the MIP if its mean row has at most `SHORT_ROWS` entries. If its tableau would also have over
+`SPARSE_ENTRIES`, its tree does without the dense engine."""
 
-MUCH = 0.1
-"""A MIP that lacks bounds starts again on a point that is better by this share."""
+RESTART_GAIN = 0.1
+"""A MIP in which some members have no big-M starts again when the best point has improved by this share."""
 
 
 def _has_short_rows(problem: Problem) -> bool:
@@ -36,7 +37,8 @@ def leaves_little_to_a_tableau(problem: Problem) -> bool:
 
 
 def join(search: Search, tree: Tree, *, always: bool = False) -> None:
-    """Without ``always``, it runs only if there are integers or all members have bounds."""
+    """Add the MIP helper. Unless it is ``always`` wanted, it starts late or not at all on a model that does not suit
+    it."""
     problem, runs = search.tight, MipRuns(search, always)
     if always or np.isinf(problem.upper - problem.lower)[problem.integer].any():
         runs.helper.after = 0.0  # branching alone may never end on an integer that has no bounds
@@ -50,7 +52,10 @@ def join(search: Search, tree: Tree, *, always: bool = False) -> None:
 
 
 class MipRuns:
-    """One run after another. A run is complete if it is trusted, and has a binary for every member."""
+    """Runs HiGHS's MIP, and again on each much better formulation.
+
+    A run is complete, and so can prove the optimum, if its numbers are trusted and it has a binary for every member.
+    """
 
     def __init__(self, search: Search, always: bool) -> None:
         self._search, self._always = search, always
@@ -71,7 +76,7 @@ class MipRuns:
         return -np.inf if self._engine is None else self._engine.bound
 
     def _bound_to_judge(self) -> float:
-        """Where the MIP suits, its slow start must not cost it its turns."""
+        """Return the bound that the schedule weighs it by: none where the MIP suits, whose bound starts slowly."""
         return -np.inf if self._prior > LIKELY else self._bound()
 
     def _has_work(self) -> bool:
@@ -82,7 +87,7 @@ class MipRuns:
         if self._root is None or self._always:
             return self._root is None
         if not self._complete:
-            return search.root is not self._root or value + MUCH * abs(value) < self._value
+            return search.root is not self._root or value + RESTART_GAIN * abs(value) < self._value
         # HiGHS's own cuts mostly catch up with ours, but take a while.
         tried = self.helper.efforts[-1] > 2 * self._started + 3 * LATER
         return tried and search.root is not self._root and 2 * (value - search.root_bound) < value - self._bound()

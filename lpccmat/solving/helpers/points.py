@@ -68,7 +68,7 @@ def pivot(search: Search) -> None:
 
 
 def _descend(search: Search, ended: list[Descent], clock: Clock) -> None:
-    """``ended`` shows when the first descent is over."""
+    """Run descents until the search ends. ``ended`` stays empty until the first one is over."""
     descent = Descent(search.as_stated, search.scaling.columns, search.incumbent, clock)
     while True:
         descent.run()

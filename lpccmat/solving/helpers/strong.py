@@ -25,7 +25,7 @@ class Strong:
         self._search, self.bound = search, -np.inf
 
     def run(self, clock: Clock) -> None:
-        """Its stages share out the time that is left, so their work is counted as the time that they take."""
+        """Run ``strong``. Its stages share out the time that is left, so its work is counted as the time it takes."""
         own, last, rounds = clock.share(clock.remaining), clock.elapsed, 5
 
         def pause() -> None:

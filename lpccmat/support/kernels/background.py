@@ -25,7 +25,7 @@ from lpccmat.support.kernels import storage
 from lpccmat.support.threads import cores
 
 MOST_PROCESSES = 4
-"""Each takes up to a gigabyte, and more would only wait for the longest job, the dense tree's."""
+"""A process takes up to a gigabyte, and more of them would only wait for the longest job, the dense tree's."""
 
 IDLE_SECONDS = 5.0
 
@@ -38,7 +38,7 @@ Job = Callable[[], object]
 
 
 class Compilers:
-    """There are at least two, so that a short job need not wait for a long one."""
+    """The compiling processes. There are at least two, so that a short job need not wait for a long one."""
 
     def __init__(self) -> None:
         self._jobs: SimpleQueue[tuple[Job, Future[bool]]] = SimpleQueue()

@@ -82,10 +82,13 @@ class Team:
 
 
 class Kernel:
-    """With a ``team``, other threads write to its arrays, so a call in Python cannot be undone and runs to its end."""
+    """A function that runs as Python until it is compiled.
+
+    With a ``team``, other threads write to its arrays, so a call in Python cannot be undone and runs to its end.
+    """
 
     _opening = OPENING
-    """What is left of it, for all kernels."""
+    """The seconds of `OPENING` that are left, for all kernels together."""
 
     def __init__(self, function: Callable[..., Any], team: Team | None = None, in_numpy: Any = None) -> None:
         update_wrapper(self, function)
@@ -96,7 +99,7 @@ class Kernel:
         self._missing: Missing | None = None
         self._loaded: Callable[..., Any] | None = None
         self._compiled: Callable[..., Any] | None = None
-        """It is set once the whole team is loaded."""
+        """The compiled function, once the whole team is loaded."""
 
     def __call__(self, *arguments: Any) -> Any:
         while self._compiled is None:

@@ -35,7 +35,7 @@ SECOND = 10_000_000_000
 """Work is counted, not timed, so that one thread always takes the same path. This much takes about a second."""
 
 TROUBLED_NODES, TROUBLED_WORK = 100, 0.002
-"""It is in trouble once it has handed so many nodes to HiGHS, and at these seconds each they outweigh its own work."""
+"""The engine gives up after handing this many nodes to HiGHS, if at these seconds each they outweigh its own work."""
 
 MOST_ENTRIES = 20_000_000
 """A larger tableau is never formed."""

@@ -16,17 +16,21 @@ from lpccmat.support.arrays import Flags, Floats, Ints
 from lpccmat.support.kernels import lean
 
 STACK = 4
-"""The slots before this one are two pairs of children: the best that was tried so far, and the next."""
+"""The first slot of a dive's stack. Those before it hold the children of the best branch so far and of a trial."""
 
 CLOSED, TROUBLED = 4, 5
-"""What else can become of an LP, beside `OPTIMAL` and `PAUSED`."""
+"""The outcomes of a node's LP beside `OPTIMAL` and `PAUSED`: closed by a checked bound, or in numerical trouble."""
 
 NODES, STRAYED = range(2)
 CUTOFF, AIM = range(2)
 
 
 class Shared(NamedTuple):
-    """A bound of ``limits[CUTOFF]`` closes a node. The simplex method aims a little past it, to pass the check."""
+    """What all threads share.
+
+    A bound of ``limits[CUTOFF]`` closes a node. The simplex method aims for ``limits[AIM]``, a little past it, so that
+    the checked bound still reaches the cutoff.
+    """
 
     lp: Original
     reference: Reference
