@@ -121,8 +121,12 @@ class MipRuns:
                     break
         elif self._always or not is_boxed(problem):
             problem = bounds_by_side(problem, clock)
-        formulation = Formulation(with_set_rows(problem), search.incumbent)
-        problem, needs_all = formulation.problem, not self._always and not problem.integer.any()
+        self._explore(problem, clock)
+
+    def _explore(self, boxed: Problem, clock: Clock) -> None:
+        search = self._search
+        formulation = Formulation(with_set_rows(boxed), search.incumbent)
+        problem, needs_all = formulation.problem, not self._always and not boxed.integer.any()
         members = problem.listed().members
         box = lower, upper = lp_box(problem, members, clock, proven=False, all_or_none=not self._always)
         stated = members[np.maximum(-lower, upper)[members] <= FIT]
@@ -133,6 +137,11 @@ class MipRuns:
             mip = Mip(
                 problem.listed(), box, stated, clock, aim - 0.9 * min(aim, 1e-7), partial(formulation.offer, snap=True)
             )
+            own = search.tight
+            if not mip.trusted and boxed.c.size == own.c.size and boxed.A.shape[0] > own.A.shape[0]:
+                # A small entry in one of our cuts is enough to lose the trust, and HiGHS has cuts of its own.
+                self._explore(own.unchecked(lower=boxed.lower, upper=boxed.upper), clock)
+                return
             mip.start_from(formulation.best_point())
             self._complete = mip.trusted and stated.size == problem.members.size
         self._prior = POSSIBLE
