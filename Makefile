@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 COUNT ?= 30000
 
-.PHONY: demo test differential lint bench bench-check
+.PHONY: demo test test-long differential lint bench bench-check
 
 demo: .venv/installed
 	$(BIN)/lpccmat bound lpccmat/examples/plant.lp
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-long: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long
 
 differential: .venv/installed-dev
 	$(BIN)/python -m tests.differential $(COUNT)

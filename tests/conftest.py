@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from tests.sizes import mark_later_seeds
+
 # Kernels that began as Python would make the suite slower, and its runs with a time limit unsteady.
 os.environ.setdefault("LPCCMAT_KERNELS", "compiled")
 
@@ -13,3 +15,8 @@ def pytest_sessionstart(session):
         from lpccmat import warm_up
 
         warm_up()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    mark_later_seeds(items)

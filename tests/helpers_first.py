@@ -35,7 +35,7 @@ def helpers_first(seed, head_start=0.02):
         stable: {"LEAST_DEGREE": 1, "PROMISE": 0.5},
         trees: {"DENSE_ENTRIES": trees.DENSE_ENTRIES if rng.random() < 0.5 else -1, "WORTH": 0},
         compiler: {"ROUNDS": 2},
-        leader: {"FEW": 2},
+        leader: {"MOST_RANGES": 2, "PAIRS_PER_RANGE": 2},
         parts: {"FEW_ROWS": 1},
         strong: {"START": rng.choice([0, 1])},
         effort.Schedule: {"add": reordered},

@@ -13,6 +13,7 @@ from lpccmat.cli import main
 from lpccmat.study import run_study
 from tests.files import edited, facts, refusals
 from tests.paths import STATED
+from tests.sizes import up_to
 
 MPS, PLACES, NAMES, SECTIONS = (
     (STATED / f"tariff{ending}").read_text() for ending in (".mps", ".aux", "-names.aux", "-sections.aux")
@@ -133,11 +134,12 @@ def test_interdiction_matches_enumeration_of_the_leaders_choices(read, tmp_path,
     assert (answer.checked, answer.leader_objective, -answer.follower_objective) == (True, *[pytest.approx(best)] * 2)
 
 
-def test_only_lpcc_errors_escape_from_damaged_files(read, tmp_path):
+@up_to(300)
+def test_only_lpcc_errors_escape_from_damaged_files(read, tmp_path, count):
     aux, model, _ = interdiction(tmp_path, 0)
-    assert 500 < refusals(read, [PLACES, NAMES, SECTIONS], 1200, "IC IB @OBJSENSE 1e19 -0") < 1200
-    assert 100 < refusals(lambda text: read(text, model), [aux], 300, "1e19 -1") < 300
-    assert 100 < refusals(lambda text: read(PLACES, text), [MPS], 300, "FR MI BV RANGES 1e19 1e-300") < 300
+    assert 5 / 3 * count < refusals(read, [PLACES, NAMES, SECTIONS], 4 * count, "IC IB @OBJSENSE 1e19 -0") < 4 * count
+    assert count / 3 < refusals(lambda text: read(text, model), [aux], count, "1e19 -1") < count
+    assert count / 3 < refusals(lambda text: read(PLACES, text), [MPS], count, "FR MI BV RANGES 1e19 1e-300") < count
 
 
 SPARE_MPS = (STATED / "infinite-side.mps").read_text()

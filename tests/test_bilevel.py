@@ -12,6 +12,7 @@ from lpccmat.solving.follower import follower_answers
 from tests import stated
 from tests.oracles import value
 from tests.paths import STATED, STORED
+from tests.sizes import up_to
 
 TARIFF = lm.read(STATED / "tariff.aux")
 FOLLOWER = ["grid", "solar", "spare"], ["line", "need", "split"], [2, 1, 0]
@@ -66,10 +67,11 @@ def check_bilevel(seed):
     return [sense, *(kind for kind, present in kinds.items() if present)]
 
 
-def test_answers_match_enumeration_of_the_followers_bases():
-    kinds = Counter(kind for seed in range(200) for kind in check_bilevel(seed))
+@up_to(200)
+def test_answers_match_enumeration_of_the_followers_bases(count):
+    kinds = Counter(kind for seed in range(count) for kind in check_bilevel(seed))
     assert len(kinds) == 10
-    assert min(kinds.values()) >= 3
+    assert min(kinds.values()) >= 3 * count / 200
 
 
 def test_columns_rows_and_costs_go_by_name_position_or_mask(both):

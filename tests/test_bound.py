@@ -26,7 +26,12 @@ from tests.paths import CASES, INPUTS, PUBLIC, needs_public, published
 
 
 @pytest.mark.parametrize(
-    "options", [{"engine": "extended"}, {"engine": "extended", "reduced": False}, {"engine": "projected"}]
+    "options",
+    [
+        {"engine": "extended"},
+        pytest.param({"engine": "extended", "reduced": False}, marks=pytest.mark.long),
+        {"engine": "projected"},
+    ],
 )
 @pytest.mark.parametrize("name", VALUES)
 def test_the_cases_match_a_literal_balas_lp(name, options):
@@ -40,6 +45,7 @@ def test_the_cases_match_a_literal_balas_lp(name, options):
 
 @needs_public
 @pytest.mark.parametrize("name", ["scip-tpesc.lp", *(f"hu-100-{k}.lp.gz" for k in range(1, 5))])
+@pytest.mark.long
 def test_cover_reaches_the_published_values_with_no_big_m(name):
     result = lm.bound(lm.read(PUBLIC / name), "cover")
     assert result.bound == pytest.approx(

@@ -7,6 +7,7 @@ import pytest
 
 import lpccmat as lm
 from tests import constructs
+from tests.sizes import batches
 
 HEAD = "Maximize\n x + y\nSubject To\n c: x + y + z + b <= 9\n"
 MPS = "NAME\nROWS\n N obj\n L c\nCOLUMNS\n x obj -1 c 1\n y obj -1 c 1\nRHS\n rhs c 9\n{}\nENDATA\n"
@@ -17,9 +18,9 @@ def read(tmp_path, content, **options):
     return lm.read(path, **options)
 
 
-@pytest.mark.parametrize("first", range(0, 240, 40))
-def test_drawn_models_have_the_optimum_of_their_cases(first):
-    assert [line for seed in range(first, first + 40) for line in constructs.trial(seed)[1]] == []
+@batches(240, 40, quick=range(30))
+def test_drawn_models_have_the_optimum_of_their_cases(seeds):
+    assert [line for seed in seeds for line in constructs.trial(seed)[1]] == []
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,12 @@ from lpccmat.support.options import STRATEGIES
 from tests import ledgers
 from tests.oracles import WITHOUT_LEVELS, no_weaker
 from tests.paths import USERS
+from tests.sizes import batches
 
 
-@pytest.mark.parametrize("first", range(0, 200, 100))
-def test_ledgers_get_no_wrong_answer_and_nearly_always_one(first):
-    counts, lines = zip(*map(ledgers.trial, range(first, first + 100)), strict=True)
+@batches(200, 100, quick=range(50, 65))
+def test_ledgers_get_no_wrong_answer_and_nearly_always_one(seeds):
+    counts, lines = zip(*map(ledgers.trial, seeds), strict=True)
     total = sum(counts, Counter())
     assert (total["wrong"], total["without an answer"] <= 1) == (0, True), list(filter(None, lines))
     assert min(total[kind] for kind in ("infeasible", "with an optimum", "through Pyomo", "certified")) > 0
@@ -25,6 +26,7 @@ def test_ledgers_get_no_wrong_answer_and_nearly_always_one(first):
 @pytest.mark.parametrize(
     ("name", "optimum"), [("rounded-bound.lp", 4), ("rounded-bound-two-sets.lp", 8), ("ledger.npz", -1165 / 3)]
 )
+@pytest.mark.long
 def test_a_branch_that_is_open_only_in_the_decimals_is_searched(name, optimum):
     problem = lm.read(USERS / name)
     for strategy in STRATEGIES:

@@ -9,13 +9,14 @@ from lpccmat.cli import main
 from tests import clashes
 from tests.oracles import INF
 from tests.paths import ROOT
+from tests.sizes import batches
 
 CLASH = ROOT / "lpccmat" / "examples" / "clash.lp"
 
 
-@pytest.mark.parametrize("first", range(0, 40, 10))
-def test_an_explanation_has_no_point_and_needs_each_of_its_parts(first):
-    assert [line for seed in range(first, first + 10) for line in clashes.trial(seed)[1]] == []
+@batches(40, 10, quick=range(6))
+def test_an_explanation_has_no_point_and_needs_each_of_its_parts(seeds):
+    assert [line for seed in seeds for line in clashes.trial(seed)[1]] == []
 
 
 def explained(tmp_path, body):

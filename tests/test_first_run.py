@@ -11,6 +11,7 @@ import pytest
 
 import lpccmat as lm
 from benchmarks.models import bilevel
+from lpccmat.bounding.methods import stages, strong
 from lpccmat.cuts import membership
 from lpccmat.lp.dense import primal
 from lpccmat.solving.engines import dense
@@ -82,6 +83,7 @@ def test_a_long_call_is_undone_once_another_process_has_compiled_it_and_a_read_o
     assert (second.stdout, second.stderr) == (first.stdout, "")
 
 
+@pytest.mark.long
 def test_a_damaged_kernel_is_compiled_again_and_without_another_process_in_this_one(run, tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
     run(f"{HEAD}from slow import count\ncount(np.zeros(2, np.int64), 1)", LPCCMAT_KERNELS="compiled")
@@ -92,6 +94,7 @@ def test_a_damaged_kernel_is_compiled_again_and_without_another_process_in_this_
     assert run(COUNTING.format("sys.executable = 'no such program'")).stdout == f"{COUNTED} True\n"
 
 
+@pytest.mark.long
 def test_with_nowhere_to_keep_kernels_warm_up_says_so_at_once_and_a_run_still_compiles_elsewhere(run, tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
     (tmp_path / "file").touch()
@@ -152,6 +155,23 @@ def test_cuts_come_from_highs_until_the_dense_simplex_is_ready(monkeypatch):
     assert optimum - 1e-6 <= lm.bound(problem, engine="projected", time_limit=3).bound < (optimum + plain) / 2
 
 
+@pytest.mark.parametrize("is_ready", [False, True])
+def test_the_coupled_lp_is_put_off_until_its_kernels_are_ready(monkeypatch, is_ready):
+    monkeypatch.setattr(strong.COUPLED_KERNELS, "are_ready", lambda: is_ready)
+    monkeypatch.setattr(stages, "FIRST_ROUNDS", 1)
+    seen = []
+
+    def note(step):
+        seen.append(step.stage)
+        if step.stage == "products" or seen.count("level 1") == 12:
+            raise KeyboardInterrupt
+
+    with pytest.raises(lm.Interrupted):
+        lm.bound(lm.generate("cmkpc", 60, 2, 0.1), progress=note)
+    assert ("products" in seen) == is_ready
+
+
+@pytest.mark.long
 def test_a_result_that_compiling_cut_short_says_so(run):
     code = """import warnings, lpccmat as lm
 with warnings.catch_warnings(record=True) as caught:

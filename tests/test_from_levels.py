@@ -14,6 +14,7 @@ from lpccmat.solving.follower import follower_answers
 from tests import followers
 from tests.oracles import INF
 from tests.paths import STORED, STRUCTURED, needs_structured
+from tests.sizes import batches
 
 NAMES = ["offer", "sold", "rival", "price"]
 BOTH = lm.Problem(
@@ -29,9 +30,9 @@ MARKET = lm.Follower(["sold", "rival"], ["balance"], {"rival": 50}, prices=[("so
 REVENUE = [(lm.Dual("balance"), "sold", 1)]
 
 
-@pytest.mark.parametrize("first", range(0, 60, 20))
-def test_drawn_levels_have_the_optimum_that_listing_the_leaders_choices_gives(first):
-    assert [line for seed in range(first, first + 20) for line in followers.trial(seed)[1]] == []
+@batches(60, 20, quick=range(12))
+def test_drawn_levels_have_the_optimum_that_listing_the_leaders_choices_gives(seeds):
+    assert [line for seed in seeds for line in followers.trial(seed)[1]] == []
 
 
 def test_a_price_maker_withholds_and_its_price_is_the_markets_dual():

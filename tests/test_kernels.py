@@ -23,6 +23,7 @@ HEAD = "from lpccmat.support.kernels import kernel\n"
 LEDGER = "from lpccmat.support.delays import LEDGER"
 
 
+@pytest.mark.long
 def test_a_cached_kernel_follows_a_kernel_or_a_constant_that_changes_in_another_file(tmp_path):
     (tmp_path / "middle.py").write_text(f"{HEAD}from inner import f\n@kernel\ndef g(): return f()\n")
     (tmp_path / "outer.py").write_text(

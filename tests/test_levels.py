@@ -11,11 +11,12 @@ from benchmarks.models import battery, bilevel, worst_demand
 from tests import levels
 from tests.levels import Drawn, conditions, disguised, is_found
 from tests.paths import STRUCTURED, needs_structured
+from tests.sizes import batches
 
 
-@pytest.mark.parametrize("first", [0, 30])
-def test_no_optimum_is_changed_or_passed(first):
-    counts, lines = zip(*map(levels.trial, range(first, first + 30)), strict=True)
+@batches(60, 30, quick=range(12))
+def test_no_optimum_is_changed_or_passed(seeds):
+    counts, lines = zip(*map(levels.trial, seeds), strict=True)
     assert not any(lines)
     assert all(sum(each[name] for each in counts) for name in ("true levels", "near misses", "MIPs", "pairs replaced"))
 

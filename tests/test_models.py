@@ -17,6 +17,7 @@ from lpccmat.support.decimals import written
 from tests import stated
 from tests.oracles import INF
 from tests.paths import STATED
+from tests.sizes import up_to
 
 EXPECTED = list(csv.DictReader((STATED / "expected.csv").read_text().splitlines()))
 
@@ -42,9 +43,10 @@ def check_lcp(seed):
     return solution.status
 
 
-def test_lcps_with_any_bounds_match_enumeration():
-    endings = Counter(map(check_lcp, range(100)))
-    assert min(endings["optimal"], endings["infeasible"]) > 10
+@up_to(100, quick=40)
+def test_lcps_with_any_bounds_match_enumeration(count):
+    endings = Counter(map(check_lcp, range(count)))
+    assert min(endings["optimal"], endings["infeasible"]) > count / 10
 
 
 @pytest.mark.parametrize(
@@ -91,8 +93,9 @@ def check_indicators(seed, folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*is in no row")
-def test_indicators_match_enumeration(tmp_path):
-    assert Counter(check_indicators(seed, tmp_path) for seed in range(80))["optimal"] > 30
+@up_to(80)
+def test_indicators_match_enumeration(tmp_path, count):
+    assert Counter(check_indicators(seed, tmp_path) for seed in range(count))["optimal"] > 3 / 8 * count
 
 
 def product_row(f, a, g, b, scale, sense):
@@ -120,8 +123,9 @@ def check_product(seed, folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*is in no row")
-def test_products_of_affine_terms_match_enumeration(tmp_path):
-    assert Counter(check_product(seed, tmp_path) for seed in range(120))["optimal"] > 60
+@up_to(120)
+def test_products_of_affine_terms_match_enumeration(tmp_path, count):
+    assert Counter(check_product(seed, tmp_path) for seed in range(count))["optimal"] > count / 2
 
 
 def check_one_sign(seed, folder):
@@ -139,9 +143,10 @@ def check_one_sign(seed, folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*is in no row")
-def test_products_with_one_signed_factor_match_enumeration(tmp_path):
-    kinds = Counter(check_one_sign(seed, tmp_path) for seed in range(120))
-    assert kinds["part"] > 60
+@up_to(120)
+def test_products_with_one_signed_factor_match_enumeration(tmp_path, count):
+    kinds = Counter(check_one_sign(seed, tmp_path) for seed in range(count))
+    assert kinds["part"] > count / 2
     assert kinds.keys() == {"part", 0, 1}
 
 

@@ -11,6 +11,7 @@ from tests import stated
 from tests.files import edited, facts, refusals
 from tests.oracles import INF
 from tests.paths import STATED
+from tests.sizes import up_to
 
 PAIR = (STATED / "pair.nl").read_text()
 pytestmark = pytest.mark.filterwarnings("error::lpccmat.LpccWarning")
@@ -65,8 +66,9 @@ def check_nl(read, seed):
     return stated.check(read(text), problem, conditions).status
 
 
-def test_conditions_on_any_bounds_match_enumeration(read):
-    endings = Counter(check_nl(read, seed) for seed in range(80))
+@up_to(80)
+def test_conditions_on_any_bounds_match_enumeration(read, count):
+    endings = Counter(check_nl(read, seed) for seed in range(count))
     assert (len(endings), endings.most_common(1)[0][0]) == (3, "optimal")
 
 
@@ -110,10 +112,11 @@ def test_a_file_cut_off_at_any_line_is_refused(read):
             read("".join(lines[:count]))
 
 
-def test_only_lpcc_errors_escape_from_damaged_files(read):
+@up_to(3000)
+def test_only_lpcc_errors_escape_from_damaged_files(read, count):
     sets = edited(PLAIN, "C0", "S0 2 sosno\n0 1\n1 1\nS4 2 ref\n0 1\n1 2\nC0")
     samples = [PAIR, TREE, sets, *(random_nl(seed)[0] for seed in range(3))]
-    assert 1000 < refusals(read, samples, 3000, "ninf n1e308 nnan v9 V2 1e19 99999999999 d1 x1 F0 L0") < 3000
+    assert count / 3 < refusals(read, samples, count, "ninf n1e308 nnan v9 V2 1e19 99999999999 d1 x1 F0 L0") < count
 
 
 def test_expressions_and_defined_variables_are_computed_in_decimals(read):

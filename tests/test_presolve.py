@@ -7,6 +7,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.presolve import presolved
+from lpccmat.presolve.propagation import implied_box
 from lpccmat.support import sets as kept
 from lpccmat.support.threads import Clock
 from tests import exact
@@ -190,3 +191,18 @@ def test_presolve_does_not_round_an_integer_past_a_decimal(seed, strategy):
 def test_strong_goes_on_when_presolve_leaves_no_conflict(options, engine):
     problem = lm.Problem([1, 5], [[1, 1]], row_upper=3, lower=[1, 0], conflicts=[(0, 1)])
     assert lm.bound(problem, engine=engine, separators=[lambda point: None], **options).bound == pytest.approx(3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_propagation_leaves_no_bound_that_one_row_would_clearly_move(seed):
+    rng, moved = np.random.default_rng(seed), 0
+    for _ in range(40):
+        A, inside = rng.integers(-3, 4, (3, 4)) * 1.0, rng.integers(-2, 3, 4)
+        lower, upper = (inside + way * rng.choice([0, 1, 5, INF], 4) for way in (-1, 1))
+        sides = A @ inside + rng.choice([0, 0.5, 4], 3)
+        low, high = implied_box(lm.Problem(np.zeros(4), A, row_upper=sides, lower=lower, upper=upper))
+        moved += (low > lower).sum() + (high < upper).sum()
+        for i, j in zip(*np.nonzero(A), strict=True):
+            others = sum(min(a * low[k], a * high[k]) for k, a in enumerate(A[i]) if a and k != j)
+            assert max(A[i, j] * low[j], A[i, j] * high[j]) <= sides[i] - others + 0.01
+    assert moved > 20

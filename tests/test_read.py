@@ -12,6 +12,7 @@ import lpccmat as lm
 from tests.files import edited, facts, refusals
 from tests.oracles import INF, value
 from tests.paths import INPUTS, PUBLIC, STATED, needs_public, published
+from tests.sizes import up_to
 
 EXPECTED = list(csv.DictReader((INPUTS / "expected.csv").read_text().splitlines()))
 LP, MPS = (INPUTS / "sos-section.lp").read_text(), (INPUTS / "sos-column-weight.mps").read_text()
@@ -307,19 +308,21 @@ def test_a_file_cut_off_anywhere_is_refused(read, content):
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
-def test_only_lpcc_errors_escape_from_damaged_files(read, suffix):
+@up_to(4000)
+def test_only_lpcc_errors_escape_from_damaged_files(read, suffix, count):
     samples = [path.read_text() for path in sorted(INPUTS.glob(f"*.{suffix}"))]
-    assert 1000 < refusals(read, samples, 4000, "RANGES QCMATRIX REFROW $") < 4000
+    assert count / 4 < refusals(read, samples, count, "RANGES QCMATRIX REFROW $") < count
 
 
-def test_only_lpcc_errors_escape_from_damaged_indicators_and_products(read):
+@up_to(2000)
+def test_only_lpcc_errors_escape_from_damaged_indicators_and_products(read, count):
     samples = [path.read_text() for path in sorted(STATED.glob("*.lp"))]
     parts = "QCMATRIX power\n lamp fan 1\n fan lamp 1\nINDICATORS\n IF power lamp 1\nENDATA"
     samples += [
         edited(MPS, "ENDATA", parts),
         edited(MPS, "ENDATA", parts[parts.index("IND") :]).replace(" UP bnd       lamp", " BV bnd lamp"),
     ]
-    assert 500 < refusals(read, samples, 2000, "<-> ^ 2 / 1e300 1e-300") < 2000
+    assert count / 4 < refusals(read, samples, count, "<-> ^ 2 / 1e300 1e-300") < count
 
 
 def with_bounds(bounds, marked):

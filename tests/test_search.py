@@ -14,9 +14,10 @@ from lpccmat.presolve.paths import path_amounts
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.solving import trees
 from lpccmat.solving.effort import LIKELY, POSSIBLE, Helper, Schedule
-from lpccmat.solving.helpers import leader, parts
+from lpccmat.solving.helpers import leader, mip, parts
 from lpccmat.solving.plan import begin
 from lpccmat.solving.search import Search
+from lpccmat.support.linear import Rows
 from lpccmat.support.pausing import Pausable
 from lpccmat.support.threads import Clock
 from tests import levels, tolls
@@ -54,7 +55,7 @@ def markets(seed, count=3):
 
 
 def test_the_leaders_binaries_and_ranges_each_settle_a_search_alone(monkeypatch):
-    monkeypatch.setattr(leader, "FEW", 2)
+    monkeypatch.setattr(leader, "PAIRS_PER_RANGE", 2)
     used = set()
     for seed in range(40):
         problem, optimum = bilevel(seed)
@@ -211,6 +212,20 @@ def test_a_points_value_lets_the_mip_into_a_model_without_bounds():
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum))
     assert {"bounds from the best point's value", "a MIP with proved big-Ms"} <= set(solution.structure)
     assert worst_violation(problem, solution.x) < 1e-7
+
+
+def test_a_cut_with_a_tiny_entry_does_not_cost_the_mip_its_proof():
+    problem, optimum = lot_sizing(40)
+
+    def join(search, tree):
+        search.incumbent.offer(np.r_[np.ones(120), np.zeros(40)], polish=True)
+        cut = sparse.csr_array(([1.0, 1e-7, 1.0, 1.0], ([0] * 4, [40, 41, 42, 81])), shape=(1, 160))
+        search.root = search.root.with_rows(Rows(cut, np.array([0.5]), np.array([INF])))
+        mip.join(search, tree)
+
+    search = alone(problem, join)
+    assert search.structure["mip"] == "a MIP with proved big-Ms"
+    assert search.scaling.value(search.bound) == pytest.approx(optimum, rel=2e-6)
 
 
 def test_the_printed_result_shows_the_nodes_and_the_structure(tmp_path, capsys):

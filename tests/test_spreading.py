@@ -12,6 +12,7 @@ import pytest
 from scipy import sparse
 
 import lpccmat as lm
+from benchmarks.models import bilevel
 from lpccmat.cli import main
 from lpccmat.solving import trees
 from lpccmat.support import executors
@@ -70,6 +71,20 @@ def test_the_workers_of_either_engine_find_the_enumerated_optimum(threads, strat
     assert len(watched.futures) > 5
 
 
+def test_what_one_task_learns_of_the_branches_goes_out_with_later_ones(threads):
+    seen = []
+
+    class Reading(Watched):
+        def submit(self, function, version, task, model, **hints):
+            seen.append(pickle.loads(task).pseudocosts[2:].sum())
+            return super().submit(function, version, task, model, **hints)
+
+    with spread_at_once():
+        lm.solve(lm.Problem.from_bilevel(*bilevel("dense", 14, 0)), 60, strategy="tree", executor=Reading(threads))
+    assert seen == sorted(seen)
+    assert seen[-1] > seen[0]
+
+
 def test_each_of_several_parts_is_spread(threads):
     blocks, watched = [hard(24), hard(26)], Watched(threads)
     problem = lm.Problem(
@@ -118,6 +133,7 @@ def test_open_nodes_past_the_callers_memory_end_in_a_true_bound(threads, monkeyp
     assert solution.bound >= lm.solve(hard(40), strategy="mip").objective
 
 
+@pytest.mark.long
 def test_a_killed_dask_worker_leaves_the_optimum_unchanged(client):
     victim, killed = min(client.run(os.getpid).values()), []
 

@@ -104,6 +104,7 @@ def test_first_order_proves_infeasibility_and_gives_way_without_a_box():
 
 
 @pytest.mark.parametrize("engine", ["auto", "projected", "first-order", "semidefinite"])
+@pytest.mark.long
 def test_the_bound_does_not_depend_on_the_run_or_the_threads(engine, monkeypatch):
     problem = lm.generate("cmkpc", 30, 2, 0.15, seed=3)
     monkeypatch.setattr(pdhg, "SHARED_WORK", 3000)

@@ -104,6 +104,7 @@ def test_every_column_is_a_bound_and_the_papers_figure_is_beside_it(local):
     assert "[4.89]" in local.markdown()
 
 
+@pytest.mark.long
 def test_a_killed_study_resumes_to_the_same_table(local, tmp_path):
     flags = [
         "cmkpc",
@@ -132,6 +133,7 @@ def test_a_killed_study_resumes_to_the_same_table(local, tmp_path):
         run_study(output=tmp_path, **ROW | {"time_limit": 5})
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_bounds_as_local_processes_and_a_cancelled_task_is_run_again(local, tmp_path):
     from distributed import Future, LocalCluster, default_client
 

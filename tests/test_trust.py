@@ -10,7 +10,7 @@ import pytest
 
 import lpccmat as lm
 from lpccmat.lp import rational
-from lpccmat.lp.certificate import dual_bound
+from lpccmat.lp.certificate import dual_bound, satisfies
 from lpccmat.lp.highs import Claim, Outcome, Solver
 from lpccmat.lp.rounding import plus_product, rounded_down
 from lpccmat.presolve import reductions
@@ -24,6 +24,7 @@ from tests.differential import awkward_problem, in_other_units
 from tests.exact import optimum
 from tests.oracles import INF, WITHOUT_LEVELS, enumerated_optimum, no_weaker, random_problem, value, worst_violation
 from tests.paths import CASES, FAULTS
+from tests.sizes import batches
 
 EXPECTED = list(csv.DictReader((FAULTS / "expected.csv").read_text().splitlines()))
 
@@ -56,9 +57,9 @@ def test_the_exact_reference_agrees_with_scipy_on_ordinary_numbers(seed):
     assert problem.sign * optimum(problem)[0] == pytest.approx(enumerated_optimum(problem), abs=1e-5)
 
 
-@pytest.mark.parametrize("first", range(0, 300, 100))
-def test_awkward_problems_get_no_wrong_answer_and_nearly_always_one(first):
-    counts, lines = zip(*map(differential.trial, range(first, first + 100)), strict=True)
+@batches(300, 100, quick=range(25))
+def test_awkward_problems_get_no_wrong_answer_and_nearly_always_one(seeds):
+    counts, lines = zip(*map(differential.trial, seeds), strict=True)
     total = sum(counts, Counter())
     assert (total["wrong"], total["without an answer"] <= 1) == (0, True), list(filter(None, lines))
     assert min(total[kind] for kind in ("infeasible", "unbounded", "with an optimum", "certified")) > 0
@@ -169,6 +170,18 @@ def test_a_rounded_sum_is_below_the_exact_one_through_cancellation_and_underflow
         total = plus_product(total, *pair)
     exact = Fraction(a[5]) * Fraction(b[5])
     assert 0 <= exact - Fraction(rounded_down(total)) <= 1e-15 * abs(exact) + 1e-28 * np.abs(a * b).sum() + 1e-280
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_point_is_accepted_or_refused_by_its_exact_distance_from_a_row(seed):
+    rng = np.random.default_rng(seed)
+    for share in (1e-10, 1e-15, 1e-17):
+        for off in (0.5, 2.0):
+            a, x = rng.normal(size=(2, 200))
+            x[-1] = -(a[:-1] @ x[:-1]) / a[-1]  # the terms cancel, so that the side can be very near their sum
+            total = sum(Fraction(p) * Fraction(q) for p, q in zip(a, x, strict=True))
+            side = float(total - Fraction(off * share * np.abs(a * x).sum()))
+            assert satisfies(Rows(lm.Problem(a, [a]).A, np.array([-INF]), np.array([side])), x, share) == (off < 1)
 
 
 def test_underflow_proves_no_bound():
