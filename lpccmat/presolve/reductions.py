@@ -152,11 +152,15 @@ def _without_single_rows(problem: Problem) -> Step | None:
     return _without_rows(problem.unchecked(lower=lower, upper=upper), np.diff(A.indptr) == 1)
 
 
-def _without_idle_rows(problem: Problem) -> Step | None:
-    """Remove the rows that every point of the box satisfies."""
+def idle_rows(problem: Problem) -> Bools:
+    """Return which rows every point of the box satisfies."""
     A = problem.A
     least, most = (reduce_rows(np.add, ends, A.indptr, 0.0) for ends in _term_ranges(A, problem.lower, problem.upper))
-    return _without_rows(problem, (least >= problem.row_lower) & (most <= problem.row_upper))
+    return (least >= problem.row_lower) & (most <= problem.row_upper)
+
+
+def _without_idle_rows(problem: Problem) -> Step | None:
+    return _without_rows(problem, idle_rows(problem))
 
 
 def _without_slacks(problem: Problem) -> Step | None:

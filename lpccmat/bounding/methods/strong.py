@@ -26,6 +26,7 @@ from lpccmat.cuts.pool import Cuts, Separator
 from lpccmat.cuts.products import CliqueProducts
 from lpccmat.presolve import presolved
 from lpccmat.presolve.lifted import Lifted, has_gained
+from lpccmat.presolve.reductions import idle_rows
 from lpccmat.presolve.tightening import bounds_by_side, boxed_problem, tightened
 from lpccmat.problem import Problem
 from lpccmat.results import Status
@@ -168,12 +169,13 @@ class Strong:
     def _coupled_stage(self) -> Stage | None:
         """Return the stage of the coupled LP, if it applies.
 
-        Splits do more for a set than its products of cliques, and the semidefinite block does more on a large graph.
+        Splits do more for a set than its products of cliques. The semidefinite block does more on a large graph, and
+        where there is no row to multiply.
         """
         width, most = self._lifting.width, SMALL if self._matching else LARGE if self._local or self._splits else np.inf
         if width > most or not self._problem.sets.short.all():
             return None
-        waits = self._splits or (width > LARGE and self._suits_block)
+        waits = self._splits or (self._suits_block and (width > LARGE or idle_rows(self._problem).all()))
         return Stage(self._coupled_if_it_fits, waits, lambda: width <= TINY or COUPLED_KERNELS.are_ready())
 
     def _semidefinite_stage(self) -> Stage | None:
