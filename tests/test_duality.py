@@ -9,7 +9,11 @@ from scipy.optimize import linprog
 
 import lpccmat as lm
 from benchmarks.models import worst_demand
+from lpccmat.bounding.engines import duality
+from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.cuts.spaces import Regions
+from lpccmat.presolve.lifted import Lifted
+from lpccmat.support.threads import Clock
 from tests.levels import enumerated
 from tests.oracles import INF, value, worst_violation
 from tests.paths import ROOT, STORED, STRUCTURED, needs_structured
@@ -179,3 +183,18 @@ def test_a_followers_region_has_its_rows_and_no_other_followers():
         rows, columns = set(regions.rows[[k]].indices), set(regions.columns[[k]].indices)
         assert set(follower.rows) <= rows
         assert set(problem.A[sorted(rows)].indices) <= columns <= {*follower.columns, *levels.leader}
+
+
+@pytest.mark.parametrize(("limit", "goes_on"), [(600, True), (10, False)])
+def test_the_first_lp_with_products_outlasts_the_trial_if_that_leaves_time(monkeypatch, limit, goes_on):
+    class Slow(duality._ProductRounds):
+        def widen(self, *arguments):
+            if self._products is None:
+                self._lp._clock.limit = self._lp._clock.elapsed
+            super().widen(*arguments)
+
+    monkeypatch.setattr(duality, "_ProductRounds", Slow)
+    problem = worst_demand(6)
+    tracker = Tracker(problem, Clock(limit))
+    lifted = duality.with_paying_products(Lifted(problem, lm.find_levels(problem)), tracker)
+    assert (lifted.further is not None) == goes_on

@@ -42,6 +42,10 @@ The rounds may take `TRIAL_SHARE` without paying. `BRIEF_SHARE` is for each tigh
 past 1 if nothing has paid yet.
 """
 
+FIRST_LP_SHARE, LEFT_SECONDS = 0.75, 15.0
+"""The first LP with products is the longest, and shows nothing if it is cut off. So it may go on until this share of
+the limit, as long as that leaves these seconds."""
+
 BRIEF_ROWS = 5000
 """Past this many rows the bounds are not tightened, since one LP for that can take longer than all the rounds."""
 
@@ -122,9 +126,14 @@ def _paying_products(lifted: Lifted, tracker: Tracker, most_radius: int | None) 
             if each.size.nonzeros > ENTRIES_A_SECOND * clock.remaining:
                 break
             rounds.widen(each, WIDEST if each is plans[-1] else INNER)
+            usual = clock.limit
+            if each is plans[0] and lifted.further is None:
+                clock.limit = max(usual, min(FIRST_LP_SHARE * limit, limit - LEFT_SECONDS))
             for value in rounds.course(()):
                 if value - start > PAYS * min(tracker.target - start, abs(start)) or value > start == -np.inf:
                     idle, paid, clock.limit = 0, rounds.binding(), clock.elapsed + tracker.clock.remaining
+                elif idle:
+                    clock.limit = usual
             if not idle:
                 paid, clock.limit = rounds.binding(), min(clock.limit, clock.elapsed + TRIAL_SHARE * limit)
     return paid
