@@ -12,6 +12,7 @@ from benchmarks.models import worst_demand
 from lpccmat.bounding.engines import duality
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.cuts.spaces import Regions
+from lpccmat.lp.highs import Outcome
 from lpccmat.presolve.lifted import Lifted
 from lpccmat.support.threads import Clock
 from tests.levels import enumerated
@@ -193,8 +194,13 @@ def test_the_first_lp_with_products_outlasts_the_trial_if_that_leaves_time(monke
                 self._lp._clock.limit = self._lp._clock.elapsed
             super().widen(*arguments)
 
+        def _solve(self, **options):
+            outcomes.append(Outcome.STOPPED)
+            outcomes[-1] = (answer := super()._solve(**options)).outcome
+            return answer
+
+    outcomes = []
     monkeypatch.setattr(duality, "_ProductRounds", Slow)
     problem = worst_demand(6)
-    tracker = Tracker(problem, Clock(limit))
-    lifted = duality.with_paying_products(Lifted(problem, lm.find_levels(problem)), tracker)
-    assert (lifted.further is not None) == goes_on
+    duality.with_paying_products(Lifted(problem, lm.find_levels(problem)), Tracker(problem, Clock(limit)))
+    assert (Outcome.STOPPED not in outcomes[:2]) == goes_on

@@ -14,6 +14,7 @@ from benchmarks.models import bilevel
 from lpccmat.bounding.methods import stages, strong
 from lpccmat.cuts import membership
 from lpccmat.lp.dense import primal
+from lpccmat.solving import trees
 from lpccmat.solving.engines import dense
 from tests.paths import CASES, ROOT, STATED
 
@@ -139,11 +140,14 @@ def test_a_search_goes_on_without_the_dense_engine_and_changes_to_it_when_it_is_
     assert (found.status, found.objective, bool(made)) == ("optimal", pytest.approx(expected), looks == 2)
 
 
-def test_stable_sets_do_not_wait_for_the_dense_engine(monkeypatch):
+@pytest.mark.parametrize(("few_rows", "looks"), [(2, 10**9), (1, 3)])
+def test_stable_sets_wait_for_the_dense_engine_only_on_many_rows(monkeypatch, few_rows, looks):
     expected = lm.solve(problem := lm.generate("cmkpc", 60, 2, 0.3), strategy="mip").objective
-    monkeypatch.setattr(dense.KERNELS, "are_ready", lambda: False)
+    asked = count()
+    monkeypatch.setattr(trees, "PYTHON_ROWS", few_rows)
+    monkeypatch.setattr(dense.KERNELS, "are_ready", lambda: next(asked) >= looks)
     found = lm.solve(problem)
-    assert (found.objective, found.structure) == (pytest.approx(expected), ("stable sets",))
+    assert (found.objective, "stable sets" in found.structure) == (pytest.approx(expected), True)
 
 
 def test_cuts_come_from_highs_until_the_dense_simplex_is_ready(monkeypatch):

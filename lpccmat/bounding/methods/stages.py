@@ -26,7 +26,8 @@ DOUBLINGS = 1.5
 class Stage:
     """One engine's run, if ``start`` finds that it can.
 
-    It starts only when the others have ended if it ``waits``, or for as long as its kernels are not ``compiled``.
+    A stage that ``waits`` starts when the others have ended. One whose kernels are not ``compiled`` yet leaves its
+    turns to the first stage.
     """
 
     start: Callable[[], Course | None]
