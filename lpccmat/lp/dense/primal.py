@@ -46,8 +46,9 @@ class Polytope:
         scale = np.r_[np.maximum(np.abs(A * rows[:, None]).max(axis=0, initial=0.0), 1e-3), rows]
         box = np.array([np.r_[lp.lower, lp.row_lower], np.r_[lp.upper, lp.row_upper]])
         fixed = (ranges := (box[1] - box[0]) * scale) <= FEASIBLE
-        typical = np.median(finite) if (finite := ranges[~fixed & (ranges < np.inf)]).size else 1.0
-        scale /= np.where(fixed, 1.0, np.clip(ranges / typical, 1 / MOST_STRETCH, MOST_STRETCH))
+        # Shrinking the free columns too gave much weaker cuts on models with free multipliers.
+        if (finite := ~fixed & (ranges < np.inf)).any():
+            scale[finite] /= np.clip(ranges[finite] / np.median(ranges[finite]), 1 / MOST_STRETCH, MOST_STRETCH)
         self._scale, self._columns, box = scale, n, box * scale
         self._start = np.clip(np.r_[inside, lp.A @ inside] * scale, *box)
         self._box, self._inequalities = np.where(fixed, self._start, box), ~fixed & (np.arange(fixed.size) >= n)
