@@ -46,7 +46,7 @@ def check_lcp(seed):
 @up_to(100, quick=40)
 def test_lcps_with_any_bounds_match_enumeration(count):
     endings = Counter(map(check_lcp, range(count)))
-    assert min(endings["optimal"], endings["infeasible"]) > count / 10
+    assert min(endings["optimal"], endings["infeasible"]) >= 11 * count // 100
 
 
 @pytest.mark.parametrize(
