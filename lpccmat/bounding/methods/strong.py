@@ -176,7 +176,7 @@ class Strong:
         if width > most or not self._problem.sets.short.all():
             return None
         waits = self._splits or (self._suits_block and (width > LARGE or idle_rows(self._problem).all()))
-        return Stage(self._coupled_if_it_fits, waits, lambda: width <= TINY or COUPLED_KERNELS.are_ready())
+        return Stage(self._coupled_if_it_fits, bool(waits), lambda: width <= TINY or COUPLED_KERNELS.are_ready())
 
     def _semidefinite_stage(self) -> Stage | None:
         return Stage(self._semidefinite, waits=self._splits) if self._suits_block else None
