@@ -29,6 +29,7 @@ def mark_later_seeds(items):
             seeded.append((item, seed))
             seeds.setdefault(item.function, set()).add(seed)
     for item, seed in seeded:
-        # A test with fewer than five has them chosen, or is quick in any case.
-        if len(own := sorted(seeds[item.function])) > 4 and own.index(seed) >= math.ceil(QUICK_SHARE * len(own)):
+        own = sorted(seeds[item.function])
+        is_swept = len(own) > 4 and seed - 1 in own  # a seed on its own was chosen, and stays quick
+        if is_swept and own.index(seed) >= math.ceil(QUICK_SHARE * len(own)):
             item.add_marker(pytest.mark.long)
