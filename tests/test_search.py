@@ -9,6 +9,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.cli import main
+from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.presolve.paths import path_amounts
 from lpccmat.presolve.scaling import Scaling
@@ -165,6 +166,14 @@ def test_one_thread_takes_the_same_path_with_every_helper_at_work(seed):
             solution = lm.solve(problem, threads=1)
         answers.add((solution.x.tobytes(), solution.bound, solution.nodes))
     assert len(answers) == 1
+
+
+def test_a_turn_that_is_measured_in_work_ends_within_a_long_dense_lp():
+    rng, clock, outcomes = np.random.default_rng(0), Clock(threads=1), []
+    lp = lm.Problem(rng.random(240), rng.normal(size=(240, 240)), row_upper=rng.random(240), upper=1, sense="max")
+    paused = Pausable(lambda own: outcomes.append(Solver(lp, own).run()), clock, lambda: clock.work)
+    assert (paused.advance(0.01), outcomes) == (True, [])
+    assert (paused.advance(INF), outcomes) == (False, [Outcome.OPTIMAL])
 
 
 def test_waiting_for_a_slow_helper_counts_no_work():
