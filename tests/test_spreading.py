@@ -15,6 +15,7 @@ import lpccmat as lm
 from benchmarks.models import bilevel
 from lpccmat.cli import main
 from lpccmat.solving import trees
+from lpccmat.solving.spreading import dispatcher
 from lpccmat.support import executors
 from tests.helpers_first import spread_at_once
 from tests.oracles import enumerated_optimum, worst_violation
@@ -167,6 +168,20 @@ def test_a_search_on_dask_stops_as_it_does_locally_and_leaves_no_task(client, st
     assert all(future.done() for future in watched.futures)
     if stop == "interrupted":
         assert 1 <= watched.models <= 2
+
+
+def test_ctrl_c_waits_for_a_long_task_and_the_one_queued_behind_it(monkeypatch):
+    monkeypatch.setattr(dispatcher, "TASK_SECONDS", (1.0, 1.0))
+
+    def progress(_):
+        if len(watched.futures) > 4:
+            raise KeyboardInterrupt
+
+    with ThreadPoolExecutor(1) as pool:
+        watched = Watched(pool)
+        with pytest.raises(lm.Interrupted):
+            lm.solve(hard(120), 200, strategy="branch", progress=progress, executor=watched)
+        assert all(future.done() for future in watched.futures)
 
 
 def test_a_worker_with_another_version_is_named(client):

@@ -21,10 +21,13 @@ from lpccmat.solving.spreading.engine import SpreadEngine
 from lpccmat.solving.spreading.tasks import Report, Task
 from lpccmat.support.threads import GRACE, Clock, OutOfTime, on_new_thread
 
+TASKS_A_WORKER = 2
+"""One that it is working on, and one to go on with."""
+
 TASK_SECONDS = (0.06, 0.5)
 """A task's length while nodes are scarce, so that it soon has some for the workers that wait; and the most.
 
-Each task costs an executor some time, but one that has begun cannot be cancelled, and must end within `GRACE`."""
+Each task costs an executor some time, but one that has begun cannot be cancelled, and Ctrl-C waits for it."""
 
 TASK_SHARE = 0.1
 """Between those, a task takes this share of the time so far, so that a short search hears of new points soon."""
@@ -35,6 +38,7 @@ class _Sent(NamedTuple):
 
     engine: SpreadEngine
     number: int
+    budget: float
     model_for: str | None
 
 
@@ -61,11 +65,14 @@ class Dispatcher:
     def close(self) -> None:
         """Send nothing more, and wait for the tasks under way, since one that has begun cannot be cancelled."""
         with self._lock:
-            self._is_closed, until = True, time.perf_counter() + GRACE
+            self._is_closed, start = True, time.perf_counter()
         if self._thread is not None:
             self._done.put(None)
             wait([self._thread], GRACE)
-        for future in wait(list(self._running), max(until - time.perf_counter(), 0.0)).not_done:
+        running = self._running.copy()
+        longest = max((sent.budget for sent in running.values()), default=0.0)
+        until = start + GRACE + TASKS_A_WORKER * longest
+        for future in wait(running, max(until - time.perf_counter(), 0.0)).not_done:
             future.cancel()
         if self.failure:
             self._executor.shutdown(wait=False)
@@ -81,7 +88,7 @@ class Dispatcher:
             self._error.append(error)
 
     def _send_tasks(self) -> None:
-        room = 2 * max(len(self.workers), 1)
+        room = TASKS_A_WORKER * max(len(self.workers), 1)
         while len(self._running) < room and (ready := [engine for engine in self._engines if engine.can_lend]):
             engine, number = min(ready, key=lambda engine: engine.used / engine.waited), next(self._numbers)
             bundles, is_scarce = engine.lend(number, room)
@@ -92,7 +99,7 @@ class Dispatcher:
             )
             served = {sent.model_for for sent in self._running.values() if sent.engine is engine}
             process = next((each for each in self._lacking[engine.token] if each not in served), None)
-            self._submit(task, _Sent(engine, number, process))
+            self._submit(task, _Sent(engine, number, task.budget, process))
 
     def _submit(self, task: Task, sent: _Sent) -> None:
         model, hint = None, dict[str, Any]()
