@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -185,6 +187,21 @@ def test_the_radius_doubles_again_after_one_that_gained_little_while_it_is_tiny(
     monkeypatch.setattr(hierarchy, "TINY_SHARE", 0.1 * is_tiny)
     stages = {step.stage for step in lm.bound(battery(400), engine="projected").history}
     assert ({"radius 1", "radius 2"} <= stages, "radius 4" in stages) == (True, is_tiny)
+
+
+def test_a_level_that_has_taken_longer_than_is_left_makes_way_for_the_next(monkeypatch):
+    problem, steps = lm.generate("cmkpc", 30, 2, 0.15), []
+    monkeypatch.setattr(threads, "time", SimpleNamespace(perf_counter=lambda: len(steps)))  # a second a round
+
+    def stages(limit):
+        result = lm.bound(problem, engine="projected", time_limit=limit, progress=steps.append)
+        return [step.stage for step in result.history], result.bound
+
+    limit = stages(1000)[0].index("level 2")
+    reached, bound = stages(limit)
+    assert "level 2" in reached[:limit]
+    monkeypatch.undo()
+    assert bound >= lm.solve(problem, strategy="mip").objective - 1e-9
 
 
 def test_a_round_that_runs_out_of_its_share_does_not_end_the_run(monkeypatch):

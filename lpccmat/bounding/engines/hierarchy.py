@@ -35,6 +35,10 @@ INERTIA = 0.7
 LEVEL = Settings("level", window=6, share=0.02, gain=1e-8, plateau=40, patience=5)
 """Feeding cuts back before a level has stalled makes them shallow, and the bound ends up weaker."""
 
+LATE_WINDOW = 3
+"""A level that has paid, but has taken longer than is left, is judged on this many rounds. Its last rounds gain much
+less than the first ones of the next level, which would otherwise never begin."""
+
 LOCAL = replace(LEVEL, window=3, plateau=10)
 """The rounds at one radius end sooner, since the next radius has all its rows too."""
 
@@ -128,7 +132,7 @@ class Hierarchy:
             rounds.settings = replace(
                 LOCAL if local else LEVEL if self._cuts.regions is None else REGIONAL, stage=self._stage
             )
-            status = yield from rounds.course([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
+            status = yield from self._level_course() if lifting else rounds.course(self._stable)
             if status is Status.CONVERGED and self._cuts.unfinished and not tracker.closed:
                 yield rounds.value
                 continue
@@ -143,6 +147,20 @@ class Hierarchy:
     def lifting(self) -> bool:
         """Whether the first stage, with stable-set cuts alone, is over."""
         return self._stage != "stable sets"
+
+    def _level_course(self) -> Course:
+        """Run the rounds of one level, with `LATE_WINDOW` once that applies."""
+        rounds, clock = self._rounds, self._tracker.clock
+        course, start = rounds.course([*self._stable, Stabilised(self._cuts)]), clock.elapsed
+        while True:
+            try:
+                value = next(course)
+            except StopIteration as end:
+                return Status(end.value)
+            is_late = clock.elapsed - start > clock.limit - clock.elapsed
+            if is_late and self._ends and value - self._ends[-1] > self._least_gain(value):
+                rounds.settings = replace(rounds.settings, window=LATE_WINDOW)
+            yield value
 
     def _feed(self) -> None:
         """Make the pool's cuts factors. Splits change from round to round, and stall unless the older ones stay too."""
@@ -159,8 +177,12 @@ class Hierarchy:
         ends = self._ends
         ends += [value] * (value > -np.inf)
         self._first = value if self._first == -np.inf else self._first
-        least = LEVEL_SHARE * (value - self._first) + self._tracker.objective.gap(TIE, value)
+        least = self._least_gain(value)
         return len(ends) > 1 + (self._widening or self._cuts.regions is None) and ends[-1] - ends[-2] <= least
+
+    def _least_gain(self, value: float) -> float:
+        """Return what a level that ends at this value must have gained, for another to follow."""
+        return LEVEL_SHARE * (value - self._first) + self._tracker.objective.gap(TIE, value)
 
     def _next_level(self, stalled: bool) -> bool:
         """Choose the next level's radius, and say whether there is to be one."""
