@@ -27,7 +27,7 @@ from lpccmat.support.linear import Rows
 FIRST_STEPS, GROWTH, MOST_STEPS = 80, 1.05, 1000
 """Rounds start short, while most rows are still missing, and grow."""
 
-CUTS_PER_COLUMN = 0.15
+CUTS_PER_COLUMN = 0.3
 """In a round, a family may add this many rows for each column."""
 
 QUIET = 0.1
