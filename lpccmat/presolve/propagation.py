@@ -117,7 +117,7 @@ def _least(model: Model, row: int, sign: float, lower: Floats, upper: Floats) ->
 
 
 @lean
-def _is_idle(model: Model, row: int, sign: float, lower: Floats, upper: Floats) -> bool:
+def _moves_no_bound(model: Model, row: int, sign: float, lower: Floats, upper: Floats) -> bool:
     """Say whether plain arithmetic shows that this side of a row can be met and moves no bound, as most do."""
     indptr, indices, data, side = model[0], model[1], model[2], float(model[4][row] if sign > 0 else model[3][row])
     slack, size, most_needed, is_open = sign * side, abs(side), -np.inf, False
@@ -187,7 +187,7 @@ def _follow(model: Model, lower: Floats, upper: Floats, state: Ints, waiting: in
         start, stop = indptr[node - n], indptr[node - n + 1]
         budget -= stop - start
         for sign in (1.0, -1.0):
-            if _is_idle(model, node - n, sign, lower, upper):
+            if _moves_no_bound(model, node - n, sign, lower, upper):
                 continue
             total, size, open_entry = _least(model, node - n, sign, lower, upper)
             possible &= not (open_entry == -1 and rounded_down(total) > ROW * size)
