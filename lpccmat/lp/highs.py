@@ -12,6 +12,7 @@ import numpy as np
 
 from lpccmat.errors import LpccError
 from lpccmat.lp.tolerances import MIP_SOLVER, SOLVER
+from lpccmat.lp.work import COLD, MIP_STEPS, RunWork
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, reduce_rows, scale_rows
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.threads import Clock, run_all
@@ -32,18 +33,12 @@ DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}
 IPM_STEPS, SIMPLEX_STEPS = 300, 20
 """On awkward numbers HiGHS can go on for ever. A run fails after this many steps; for simplex, per row and column."""
 
-WARM_STEPS, COLD, FRESH_RUNS = 500, 6, 3
+WARM_STEPS, FRESH_RUNS = 500, 3
 """For choosing between a warm start and a fresh one.
 
-Presolve takes about as long as `WARM_STEPS` steps from a basis, and each of those as `COLD` steps from a cold start.
-After a warm start that took too long, the next `FRESH_RUNS` runs start afresh.
+Presolve takes about as long as `WARM_STEPS` steps from a basis. After a warm start that took too long, the next
+`FRESH_RUNS` runs start afresh.
 """
-
-STEP_WORK, RUN_STEPS, MIP_STEPS = 6e-9, 30, 300
-"""Counted work: a step's seconds for each row and column, and the steps that a run or a stretch of a MIP adds."""
-
-ENTRY_WORK, SPARSE_ENTRIES = 2e-9, 10
-"""A step counts these seconds more for each entry past this many a row and column, since it then reads them all."""
 
 FALLBACKS: tuple[dict[str, Any], ...] = (
     {"solver": "simplex", "simplex_strategy": DUAL_SIMPLEX, "presolve": "off"},
@@ -120,7 +115,7 @@ class Solver:
         self._watched, self._is_mip, self._cutoff = False, integer is not None and bool(integer.any()), np.inf
         self._steps, self._most_steps, self._fresh_steps, self._fresh_runs = 0, MAX_INDEX, 0, 1
         self._is_warm, self._is_new = False, True
-        self._counted_steps, self._last_step, self._dense_entries = 0, MAX_INDEX, 0
+        self._work = RunWork(clock, 0, 0, is_warm=False)
         self._is_enough: Callable[[float], bool] = lambda _: False
         # One thread, always: the count cannot change between runs on a worker.
         self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **TOLERANCES, **options})
@@ -193,7 +188,6 @@ class Solver:
     def run(self) -> Outcome:
         """Solve within the clock's remaining time."""
         entries = self._highs.getNumNz()
-        self._dense_entries = max(entries - SPARSE_ENTRIES * (self._columns.size + self._row_scale.size), 0)
         if entries >= WATCHED_NONZEROS:
             self._watch()
         if self._is_new and not self._is_mip and entries >= PRESOLVED_NONZEROS:
@@ -216,21 +210,13 @@ class Solver:
         if not self._is_mip:
             steps = SIMPLEX_STEPS * (100 + self._columns.size + self._row_scale.size)
             self.set_options(simplex_iteration_limit=min(steps, self._most_steps))
-        self._counted_steps, self._last_step = 0, MAX_INDEX
+        lines = self._columns.size + self._row_scale.size
+        self._work = RunWork(self.clock, lines, self._highs.getNumNz(), is_warm=self._is_warm)
         status = self._highs.run()
         self._steps = 0 if self._is_mip or _failed(status) else max(self._highs.getInfo().simplex_iteration_count, 0)
-        self._count(RUN_STEPS)
-        self._count_steps(max(self._steps - self._counted_steps, 0))
+        self._work.end(self._steps)
         self._is_warm = True
         return Outcome.FAILED if _failed(status) else _OUTCOMES.get(self._highs.getModelStatus().name, Outcome.FAILED)
-
-    def _count(self, steps: float) -> None:
-        self.clock.count(steps * STEP_WORK * (2000 + self._columns.size + self._row_scale.size))
-
-    def _count_steps(self, steps: int) -> None:
-        self._counted_steps += steps
-        self._count(steps / (1 if self._is_warm else COLD))
-        self.clock.count(steps * ENTRY_WORK * self._dense_entries)
 
     def _watch(self) -> None:
         if not self._watched:
@@ -240,15 +226,13 @@ class Solver:
             self._highs.cbMipInterrupt.subscribe(self._during_mip)
 
     def _during_lp(self, event: Any) -> None:
-        """Count the steps since HiGHS last called, so that a turn which is measured in work can end in mid-run."""
-        before, self._last_step = self._last_step, event.data_out.simplex_iteration_count
-        self._count_steps(max(self._last_step - before, 0))
+        self._work.reach(event.data_out.simplex_iteration_count)
         self.clock.pause()
         event.interrupt(self.clock.cancelled)
 
     def _during_mip(self, event: Any) -> None:
         enough = self._is_enough(event.data_out.mip_dual_bound / self._cost_scale)
-        self._count(MIP_STEPS)
+        self._work.add_overhead(MIP_STEPS)
         self.clock.pause()
         event.interrupt(enough or self.clock.cancelled)
 
