@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import networkx as nx
@@ -13,6 +14,7 @@ from lpccmat.cuts import disjunctive
 from lpccmat.cuts.products import CliqueProducts
 from lpccmat.lp import pdhg
 from lpccmat.lp.dense.primal import Polytope
+from lpccmat.lp.tolerances import Objective
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.presolve.tightening import tightened
 from lpccmat.support import threads
@@ -216,3 +218,9 @@ def test_a_round_that_runs_out_of_its_share_does_not_end_the_run(monkeypatch):
     monkeypatch.setattr(disjunctive.DisjunctiveCuts, "__call__", starved)
     result = lm.bound(problem, engine="projected", time_limit=60)
     assert (result.status, result.bound, next(shares, None)) == ("converged", pytest.approx(expected, rel=1e-4), None)
+
+
+@pytest.mark.parametrize(("is_late", "paid"), [(False, True), (True, False), (True, True)])
+def test_only_a_late_level_that_has_paid_is_judged_on_its_last_three_rounds(is_late, paid):
+    settings, values = replace(hierarchy.LEVEL, paid=lambda _: paid), [0, 10, 20, 30, 40, 50, 50.1, 50.2, 50.3]
+    assert settings.stalled(values, Objective.of(lm.Problem([1])), is_late=is_late) == (is_late and paid)

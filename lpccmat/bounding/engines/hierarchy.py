@@ -35,10 +35,6 @@ INERTIA = 0.7
 LEVEL = Settings("level", window=6, share=0.02, gain=1e-8, plateau=40, patience=5)
 """Feeding cuts back before a level has stalled makes them shallow, and the bound ends up weaker."""
 
-LATE_WINDOW = 3
-"""A level that has paid, but has taken longer than is left, is judged on this many rounds. Its last rounds gain much
-less than the first ones of the next level, which would otherwise never begin."""
-
 LOCAL = replace(LEVEL, window=3, plateau=10)
 """The rounds at one radius end sooner, since the next radius has all its rows too."""
 
@@ -129,10 +125,9 @@ class Hierarchy:
         while True:
             lifting = self.lifting
             local = self._widening and self._cuts.radius is not None
-            rounds.settings = replace(
-                LOCAL if local else LEVEL if self._cuts.regions is None else REGIONAL, stage=self._stage
-            )
-            status = yield from self._level_course() if lifting else rounds.course(self._stable)
+            settings = LOCAL if local else LEVEL if self._cuts.regions is None else REGIONAL
+            rounds.settings = replace(settings, stage=self._stage, paid=self._has_paid)
+            status = yield from rounds.course([*self._stable, Stabilised(self._cuts)] if lifting else self._stable)
             if status is Status.CONVERGED and self._cuts.unfinished and not tracker.closed:
                 yield rounds.value
                 continue
@@ -148,19 +143,9 @@ class Hierarchy:
         """Whether the first stage, with stable-set cuts alone, is over."""
         return self._stage != "stable sets"
 
-    def _level_course(self) -> Course:
-        """Run the rounds of one level, with `LATE_WINDOW` once that applies."""
-        rounds, clock = self._rounds, self._tracker.clock
-        course, start = rounds.course([*self._stable, Stabilised(self._cuts)]), clock.elapsed
-        while True:
-            try:
-                value = next(course)
-            except StopIteration as end:
-                return Status(end.value)
-            is_late = clock.elapsed - start > clock.limit - clock.elapsed
-            if is_late and self._ends and value - self._ends[-1] > self._least_gain(value):
-                rounds.settings = replace(rounds.settings, window=LATE_WINDOW)
-            yield value
+    def _has_paid(self, value: float) -> bool:
+        """Say whether this level has gained enough for another to follow."""
+        return bool(self._ends) and value - self._ends[-1] > self._least_gain(value)
 
     def _feed(self) -> None:
         """Make the pool's cuts factors. Splits change from round to round, and stall unless the older ones stay too."""

@@ -4,7 +4,7 @@ The extended engine starts them from a compiled relaxation. The projected engine
 plain LP, with `lpccmat.cuts.disjunctive` as the separator.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +27,9 @@ INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance":
 FAILURES = 2
 """The rounds go on after this many LPs in a row that gave no bound."""
 
+LATE_WINDOW = 3
+"""A level's last rounds gain much less than the first ones of the next, which should begin before the time limit."""
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -34,7 +37,8 @@ class Settings:
 
     They stop when the last ``window`` gained less than ``gain`` of the bound plus ``share`` of what all rounds gained.
     Before the first gain, they wait for ``plateau`` rounds. A cut is added when violated by ``tolerance``, and retired
-    after ``patience`` slack rounds.
+    after ``patience`` slack rounds. Once they have taken longer than is left, and the bound has ``paid``, they are
+    judged on the last `LATE_WINDOW`.
     """
 
     stage: str
@@ -46,12 +50,14 @@ class Settings:
     patience: int = 10
     cuts_per_family: int = 1_000_000
     interior: bool = False
+    paid: Callable[[float], bool] = lambda _: False
 
-    def stalled(self, values: Sequence[float], objective: Objective) -> bool:
+    def stalled(self, values: Sequence[float], objective: Objective, *, is_late: bool = False) -> bool:
         total, least = values[-1] - values[0], objective.gap(self.gain, values[-1])
-        if len(values) <= max(self.window, self.plateau * (total <= least)):
+        window = LATE_WINDOW if is_late and self.paid(values[-1]) else self.window
+        if len(values) <= max(window, self.plateau * (total <= least)):
             return False
-        return values[-1] - values[-1 - self.window] <= least + self.share * total
+        return values[-1] - values[-1 - window] <= least + self.share * total
 
 
 STALL = Settings("cover-cuts", window=3, gain=1e-6, tolerance=1e-6, patience=2, plateau=6, interior=True)
@@ -92,7 +98,7 @@ class Rounds:
     def course(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Course:
         """Solve and separate until no cut is violated or the bound stalls. Beside an LP solve, nothing is costly."""
         tracker, separators = self._tracker, [*cheap, *costly]
-        values, failures = list[float](), 0
+        values, failures, clock, start = list[float](), 0, tracker.clock, tracker.clock.elapsed
         # From a basis a proof costs next to nothing, so it is tried each round; less often after failures.
         next_try, wait = np.inf if self.settings.interior else 0, 1
         while True:
@@ -120,7 +126,8 @@ class Rounds:
             if values and self.value > values[-1]:  # retiring on a plateau could cycle
                 self._retire(x)
             values.append(self.value)
-            if not (over := tracker.closed or self.settings.stalled(values, tracker.objective)):
+            is_late = clock.elapsed - start > clock.limit - clock.elapsed
+            if not (over := tracker.closed or self.settings.stalled(values, tracker.objective, is_late=is_late)):
                 yield self.value
             if over or not self._cut_off(x, 1.0, separators):
                 if not tried:
