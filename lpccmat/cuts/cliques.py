@@ -65,6 +65,18 @@ def _grow(bits: Bits, candidates: Ints, weights: Floats, clique: Ints, size: int
     return size
 
 
+@lean
+def _can_outweigh(weights: Floats, start: int, around: Ints, floor: float) -> bool:
+    """Say whether a node and its lighter neighbours pass the floor. On a sparse graph that spares most searches."""
+    total = weights[start]
+    for node in around:
+        if total > floor:
+            break
+        if 0 < weights[node] <= weights[start]:
+            total += weights[node]
+    return total > floor  # type: ignore[no-any-return]
+
+
 @kernel
 def _edge_cover(bits: Bits, indptr: Ints, neighbours: Ints) -> Lists:
     covered, clique, level = np.zeros_like(bits), np.empty(len(bits), np.int64), np.zeros(len(bits))
@@ -155,11 +167,12 @@ def _heavy_cliques(
             if found == keep or largest * weight[start] <= floor:
                 break
             # Starting only outside the cliques found so far spreads them over the graph.
-            if used[start]:
+            around = neighbours[indptr[start] : indptr[start + 1]]
+            if used[start] or not _can_outweigh(weight, start, around, floor):
                 continue
             size = _best_clique(bits, weight, order[rank:], floor, budget + largest, stack, state, clique)
             if size:
-                size = _grow(bits, neighbours[indptr[start] : indptr[start + 1]], weight, clique, size)
+                size = _grow(bits, around, weight, clique, size)
                 found += 1
                 owner.append(row)
                 lengths.append(size)
