@@ -12,7 +12,7 @@ from scipy import sparse
 
 from lpccmat.cuts.spaces import Space
 from lpccmat.lp.dense.primal import KERNELS, Polytope
-from lpccmat.lp.highs import DEVEX, PRIMAL_SIMPLEX, Outcome, Solver
+from lpccmat.lp.highs import DEVEX, Outcome, Solver
 from lpccmat.support.arrays import Floats, canonical, units
 from lpccmat.support.delays import LEDGER
 from lpccmat.support.linear import LinearProgram
@@ -23,6 +23,10 @@ DENSE_ENTRIES, PYTHON_ENTRIES = 400_000, 1000
 
 DENSE_WORK = 1e-8
 """One solve on it counts as this many seconds of work for each entry."""
+
+HIGHS_METHOD: dict[str, Any] = DEVEX | {"simplex_scale_strategy": 0}
+"""Nearly all rows and columns have two bounds, so the dual method starts well from the last cost's basis too. The model
+is scaled already, and HiGHS's own scaling is led astray by the tiny entries of fed cuts."""
 
 ROOM = 1e-8
 """This much room in the rows gives the smallest of the optimal duals, whose cuts are much stronger."""
@@ -73,9 +77,7 @@ class Membership:
         return values + on_left @ self._z, duals
 
     def _in_highs(self, costs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-        # The primal method goes on from the last cost's basis. With only one cost, the dual is twice as fast.
-        method: dict[str, Any] = {"simplex_strategy": PRIMAL_SIMPLEX} if len(costs) > 1 else DEVEX
-        solver = Solver(self._lp, self._clock, presolve="off", **method)
+        solver = Solver(self._lp, self._clock, presolve="off", **HIGHS_METHOD)
         values, duals = np.full(len(costs), -np.inf), np.zeros((len(costs), self._lp.A.shape[0]))
         for k, (cost, target) in enumerate(zip(costs, targets, strict=True)):
             if target.size:
