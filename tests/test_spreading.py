@@ -15,7 +15,9 @@ import lpccmat as lm
 from benchmarks.models import bilevel
 from lpccmat.cli import main
 from lpccmat.solving import trees
+from lpccmat.solving.nodes import OpenNodes
 from lpccmat.solving.spreading import dispatcher
+from lpccmat.solving.spreading.bundles import PIECES, bundled, unpacked
 from lpccmat.support import executors
 from tests.helpers_first import spread_at_once
 from tests.oracles import enumerated_optimum, worst_violation
@@ -70,6 +72,17 @@ def test_the_workers_of_either_engine_find_the_enumerated_optimum(threads, strat
         assert (solution.objective, solution.bound) == pytest.approx((enumerated_optimum(problem),) * 2, rel=2e-6)
         assert worst_violation(problem, solution.x) < 1e-7
     assert len(watched.futures) > 5
+
+
+@pytest.mark.parametrize("size", [1, 2, 13, 5000])
+def test_bundles_hold_every_node_once_and_the_weakest_come_in_small_ones(size):
+    bounds = np.random.default_rng(size).integers(0, 50, size).astype(float)
+    bundles = bundled(OpenNodes(bounds, [np.arange(size)]))
+    back = unpacked(bundles)
+    assert sorted(back.records[0]) == list(range(size))
+    assert back.bounds.tolist() == bounds[back.records[0]].tolist() == sorted(bounds)
+    assert [each.bound for each in bundles] == [unpacked([each]).bounds.min() for each in bundles]
+    assert (len(bundles) <= PIECES, bundles[0].size <= 2) == (True, True)
 
 
 def test_what_one_task_learns_of_the_branches_goes_out_with_later_ones(threads):

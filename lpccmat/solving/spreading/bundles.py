@@ -8,8 +8,8 @@ import numpy as np
 
 from lpccmat.solving.nodes import OpenNodes
 
-PIECES = 8
-"""Open nodes are cut into this many bundles, by their bounds. So each round of tasks can feed this many times more."""
+PIECES = 12
+"""Open nodes are cut into up to this many bundles, so each round of tasks can feed this many times more."""
 
 
 class Bundle(NamedTuple):
@@ -21,7 +21,9 @@ class Bundle(NamedTuple):
 
 
 def bundled(nodes: OpenNodes) -> list[Bundle]:
-    pieces = np.array_split(np.argsort(nodes.bounds, kind="stable"), PIECES)
+    """Cut the nodes by their bounds. Bundles grow from the weakest node on, so that the weak ones can be shared out."""
+    cuts = np.geomspace(1, nodes.bounds.size + 1, PIECES, endpoint=False).astype(np.int64)
+    pieces = np.split(np.argsort(nodes.bounds, kind="stable"), cuts[1:])
     taken = (OpenNodes(nodes.bounds[piece], [part[piece] for part in nodes.records]) for piece in pieces if piece.size)
     return [Bundle(float(each.bounds[0]), each.bounds.size, pickle.dumps(each)) for each in taken]
 

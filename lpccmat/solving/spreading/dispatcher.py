@@ -38,7 +38,6 @@ class _Sent(NamedTuple):
 
     engine: SpreadEngine
     number: int
-    budget: float
     model_for: str | None
 
 
@@ -69,13 +68,17 @@ class Dispatcher:
         if self._thread is not None:
             self._done.put(None)
             wait([self._thread], GRACE)
-        running = self._running.copy()
-        longest = max((sent.budget for sent in running.values()), default=0.0)
-        until = start + GRACE + TASKS_A_WORKER * longest
-        for future in wait(running, max(until - time.perf_counter(), 0.0)).not_done:
+        until = start + GRACE + TASKS_A_WORKER * self._budget
+        for future in wait(self._running.copy(), max(until - time.perf_counter(), 0.0)).not_done:
             future.cancel()
         if self.failure:
             self._executor.shutdown(wait=False)
+
+    @property
+    def _budget(self) -> float:
+        """A task's seconds. Near the time limit they shrink, so that a task which has to queue still ends in time."""
+        (shortest, longest), clock = TASK_SECONDS, self._clock
+        return min(max(min(TASK_SHARE * clock.elapsed, clock.remaining / TASKS_A_WORKER), shortest), longest)
 
     def _run(self) -> None:
         try:
@@ -92,14 +95,13 @@ class Dispatcher:
         while len(self._running) < room and (ready := [engine for engine in self._engines if engine.can_lend]):
             engine, number = min(ready, key=lambda engine: engine.used / engine.waited), next(self._numbers)
             bundles, is_scarce = engine.lend(number, room)
-            (shortest, longest), limit = TASK_SECONDS, self._clock.remaining
-            budget = shortest if is_scarce else min(max(TASK_SHARE * self._clock.elapsed, shortest), longest)
+            budget, limit = TASK_SECONDS[0] if is_scarce else self._budget, self._clock.remaining
             task = Task(
                 engine.token, number, bundles, engine.incumbent.best, engine.pseudocosts, min(budget, limit), limit
             )
             served = {sent.model_for for sent in self._running.values() if sent.engine is engine}
             process = next((each for each in self._lacking[engine.token] if each not in served), None)
-            self._submit(task, _Sent(engine, number, task.budget, process))
+            self._submit(task, _Sent(engine, number, process))
 
     def _submit(self, task: Task, sent: _Sent) -> None:
         model, hint = None, dict[str, Any]()

@@ -14,6 +14,9 @@ from lpccmat.solving.spreading.bundles import Bundle, bundled
 from lpccmat.solving.spreading.tasks import Model, Report, pseudocosts
 from lpccmat.support.threads import CHECK_WORK, Clock
 
+SPARE = 2
+"""A task gets this many times the nodes that the last one reached. More would only travel there and back."""
+
 _BOUND = attrgetter("bound")
 
 
@@ -73,13 +76,15 @@ class SpreadEngine:
     def lend(self, number: int, tasks: int) -> tuple[list[Bundle], bool]:
         """Return the nodes for one of so many tasks, and whether there are too few to go round.
 
-        They are the weakest, and about as many as a task solves. When memory is short they are the nearest to closing.
+        They are every second bundle from the weakest on. That leaves weak nodes for the next task too, so that all
+        workers raise the bound. When memory is short they are the nearest to closing.
         """
         with self._lock:
             waiting, taken, size = self._waiting, list[Bundle](), 0
             share = min(self._pace, sum(bundle.size for bundle in waiting) / tasks)
             while waiting and size < share:
-                taken.append(waiting.pop(-1 if self._bytes > POOL_BYTES / 2 else 0))
+                is_last = self._bytes > POOL_BYTES / 2 or len(taken) >= len(waiting)
+                taken.append(waiting.pop(-1 if is_last else len(taken)))
                 size += taken[-1].size
             self._lent[number] = taken
             return taken, not waiting
@@ -95,7 +100,7 @@ class SpreadEngine:
                 self.nodes, self.used = self.nodes + report.nodes, self.used + report.seconds
                 if report.learned is not None:
                     self.pseudocosts = self.pseudocosts + report.learned
-                self._pace = max(report.nodes, self._pace // 2, 1)
+                self._pace = max(SPARE * report.reached, self._pace // 2, 1)
             for bundle in left:
                 insort(self._waiting, bundle, key=_BOUND)
             first = bisect_left(self._waiting, self.incumbent.cutoff, key=_BOUND)

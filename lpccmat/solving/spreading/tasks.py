@@ -95,7 +95,8 @@ class Task(NamedTuple):
 class Report(NamedTuple):
     """What is left of a task's nodes, the least bound of the rest, and a ``point`` if it found a better one.
 
-    What it has ``learned`` is to be added to the pseudocosts.
+    What it has ``learned`` is to be added to the pseudocosts. It solved so many ``nodes``, and ``reached`` so many of
+    those that it was given.
     """
 
     process: str
@@ -106,6 +107,7 @@ class Report(NamedTuple):
     point: Floats | None = None
     learned: Matrix | None = None
     nodes: int = 0
+    reached: int = 0
     seconds: float = 0.0
     lacks_model: bool = False
 
@@ -152,7 +154,8 @@ def _explored(engine: DenseEngine | SparseEngine, task: Task, report: Report, un
     engine.branches.gains[:], engine.branches.seen[:] = np.split(task.pseudocosts.toarray(), 2)
     engine.start_from(nodes := unpacked(task.bundles))
     while True:
-        engine.explore(0, task.budget / 20)
+        # The budget is in counted work, which can be several times slower than the clock. Each call ends its dives.
+        engine.explore(0, max(until - time.perf_counter(), task.budget / 5) / 4)
         if engine.exhausted or time.perf_counter() >= until:
             break
     closed, left = engine.open_nodes()
@@ -162,6 +165,7 @@ def _explored(engine: DenseEngine | SparseEngine, task: Task, report: Report, un
         point=incumbent.best[1] if incumbent.best[0] < value else None,
         learned=pseudocosts(engine) - task.pseudocosts,
         nodes=engine.nodes - before,
+        reached=int((nodes.bounds < left.bounds.min(initial=np.inf)).sum()),
     )
 
 
