@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -6,6 +7,9 @@ from tests.sizes import mark_later_seeds
 
 # Kernels that began as Python would make the suite slower, and its runs with a time limit unsteady.
 os.environ.setdefault("LPCCMAT_KERNELS", "compiled")
+
+# A shell's background job ignores SIGINT, and the tests of Ctrl-C would then fail or never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -149,7 +149,6 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_bound():
         command,
         stdout=subprocess.PIPE,
         stderr=theirs,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     os.close(theirs)
     shown = b""
