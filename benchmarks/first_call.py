@@ -1,10 +1,12 @@
 """Whole processes with no kernel cached and with all cached, as Markdown: ``python -m benchmarks.first_call``."""
 
+import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 
@@ -12,26 +14,28 @@ import numpy as np
 
 import lpccmat as lm
 
-from .measure import APPLICATIONS, STRUCTURED, scaled, seconds
+from .measure import APPLICATIONS, STRUCTURED, scaled
 from .models import battery, bilevel
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "data" / "cases"
 
 
-def run(arguments: list[str], cold: bool) -> float:
+def run(arguments: list[str], cold: bool) -> tuple[float, bytes]:
+    """Return a process's time, and what it printed."""
     with tempfile.TemporaryDirectory() as empty:
         names = os.environ | {"LPCCMAT_KERNELS": "auto"} | ({"NUMBA_CACHE_DIR": empty} if cold else {})
-        command = [sys.executable, *arguments]
-        return seconds(lambda: subprocess.run(command, cwd=ROOT, env=names, capture_output=True, check=True))
+        start = time.perf_counter()
+        done = subprocess.run([sys.executable, *arguments], cwd=ROOT, env=names, capture_output=True, check=True)
+        return time.perf_counter() - start, done.stdout
 
 
 def row(name: str, arguments: list[str], repeats: int) -> None:
     """The two kinds of run take turns, and each time is the median."""
     cold, cached = map(
-        median, zip(*((run(arguments, True), run(arguments, False)) for _ in range(repeats)), strict=True)
+        median, zip(*((run(arguments, True)[0], run(arguments, False)[0]) for _ in range(repeats)), strict=True)
     )
-    print(f"| {name} | {cold:.2f} | {cached:.2f} | {cold / cached:.2f} |", flush=True)
+    print(f"| {name} | {cold:.2f} | {cached:.2f} | {cold - cached:z.1f} |", flush=True)
 
 
 def command(verb: str, path: Path) -> list[str]:
@@ -68,14 +72,26 @@ def larger(folder: Path) -> None:
     ]
     for file in scaled([folder / "lcp-60.npz", *filter(Path.is_file, files)], []):
         for verb in ("solve", "bound"):
-            row(f"`{verb}`, `{file.name.partition('.')[0]}`", command(verb, file), 1)
+            row(f"`{verb}`, `{file.name.partition('.')[0]}`", command(verb, file), 3)
     for _ in scaled([1], []):
         row("`warm-up`", ["-m", "lpccmat", "warm-up"], 1)
 
 
+def at_a_limit(folder: Path, limit: float) -> None:
+    """No kernel is cached, and no run can finish. The process's time includes starting Python and reading the file."""
+    print(f"\n| Run with a limit of {limit:g} s | The call (s) | The process (s) |\n| --- | --: | --: |")
+    lm.generate("cmkpc", 300, 2, 0.3).write(knapsack := folder / "knapsack-300.npz")
+    files = [STRUCTURED / "toll-g30.lp.gz", STRUCTURED / "bidding-118-12h.lp.gz", APPLICATIONS / "storage-fleet.lp.gz"]
+    for file in [knapsack, *scaled(filter(Path.is_file, files), [])]:
+        for verb in ("solve", "bound"):
+            spent, printed = run([*command(verb, file), "--json", "--time-limit", str(limit)], cold=True)
+            print(f"| `{verb}`, `{file.name.partition('.')[0]}` | {json.loads(printed)['time']:.2f} | {spent:.2f} |")
+
+
 if __name__ == "__main__":
     lm.warm_up()
-    print("| Run | No kernel cached (s) | All cached (s) | Ratio |\n| --- |" + " --: |" * 3)
+    print("| Run | No kernel cached (s) | All cached (s) | Extra (s) |\n| --- |" + " --: |" * 3)
     small()
     with tempfile.TemporaryDirectory() as scratch:
         larger(Path(scratch))
+        at_a_limit(Path(scratch), scaled(5, 1))

@@ -3,8 +3,11 @@
 import argparse
 import heapq
 import pickle
+import sys
 import time
+from collections import defaultdict
 from concurrent.futures import Executor, Future, wait
+from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +21,11 @@ from .models import bilevel
 from .solvers import Ending
 
 WORKERS = (2, 16, 64, 256)
+
+MODELS = ["dense-45-2", "dense-50-0", "sparse-90-2"]
+"""Each takes about a minute on one thread."""
+
+COLUMNS = ("One thread", "Two threads", "One worker", "Two workers")
 
 
 class Recording(Executor):
@@ -63,16 +71,11 @@ class Record(NamedTuple):
         return now
 
 
-def timed(problem: lm.Problem, limit: float, threads: int, executor: Executor | None = None) -> Ending:
-    found = lm.solve(problem, limit, threads=threads, executor=executor)
-    return Ending(found.time, found.status == "optimal", found.objective, found.bound)
-
-
-def on_workers(problem: lm.Problem, limit: float, client: Client) -> tuple[Ending, Record]:
+def on_workers(problem: lm.Problem, limit: float, client: Client) -> tuple[lm.Solution, Record]:
     """Solve. Then echo payloads of the recorded sizes: singly for the latency, and all at once for the handling."""
     executor = client.get_executor(pure=False)
     recording, start = Recording(executor), time.perf_counter()
-    end = timed(problem, limit, 1, recording)
+    end = lm.solve(problem, limit, threads=1, executor=recording)
     seconds, sizes = np.array(recording.tasks or [(end.time, 0)]).T
     payloads, trips = [bytes(int(size)) for size in np.resize(sizes, scaled(200, 4))], [time.perf_counter()]
     for payload in payloads[::4]:
@@ -83,23 +86,26 @@ def on_workers(problem: lm.Problem, limit: float, client: Client) -> tuple[Endin
     return end, Record(min(recording.first - start, end.time), seconds, np.diff(trips), handling)
 
 
-def main(limit: float, models: list[str]) -> None:
-    """The caller has one thread beside the workers, each of which is a process with one thread."""
-    problems = {}
-    for name in models:
-        kind, size, seed = name.split("-")
-        problems[name] = lm.Problem.from_bilevel(*bilevel(kind, int(size), int(seed)))
-    runs = {name: [timed(problem, limit, threads) for threads in (1, 2)] for name, problem in problems.items()}
-    options, records = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}, {}
-    for workers in scaled((1, 2), (1,)):
-        with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
-            client.run(scaled(lm.warm_up, int))
-            for name, problem in problems.items():
-                end, records[name] = on_workers(problem, limit, client)
-                end.must_agree(*runs[name])
-                runs[name].append(end)
-    print("| Model | One thread (s) | Two threads (s) | One worker (s) | Two workers (s) |\n| --- |" + " --: |" * 4)
-    print(*(f"| {name} | {' | '.join(map(str, ends))} |" for name, ends in runs.items()), sep="\n")
+def ending(found: lm.Solution) -> Ending:
+    return Ending(found.time, found.status == "optimal", found.objective, found.bound)
+
+
+def print_times(runs: dict[str, dict[str, list[lm.Solution]]]) -> None:
+    """Print each model's runs by column. Nodes a second show the cost of spreading without the luck of a search."""
+    print(f"| Model | {' (s) | '.join(COLUMNS)} (s) |\n| --- |" + " --: |" * len(COLUMNS))
+    for name, own in runs.items():
+        print(f"| {name} | {' | '.join(', '.join(str(ending(found)) for found in own[key]) for key in COLUMNS)} |")
+    columns = [[found for own in runs.values() for found in own[key]] for key in COLUMNS]
+    times = [geometric_mean(found.time for found in column) for column in columns]
+    rates = [geometric_mean(max(found.nodes, 1) / found.time for found in column) for column in columns]
+    print(
+        f"\nIn geometric mean, two workers are {times[2] / times[3]:.2f} times as fast as one,",
+        f"and take {times[3] / times[1]:.2f} times as long as two threads.",
+        f"They solve {rates[3] / rates[2]:.2f} and {rates[3] / rates[1]:.2f} times as many nodes a second.",
+    )
+
+
+def print_simulations(records: dict[str, Record]) -> None:
     print(
         "\n| Model | Lead-in (s) | Tasks | Mean task (ms) | Latency (ms) | Handling (ms) |",
         " | ".join(map(str, WORKERS)) + " |\n| --- |" + " --: |" * (5 + len(WORKERS)),
@@ -110,9 +116,35 @@ def main(limit: float, models: list[str]) -> None:
         print(f"| {name} | {record.lead_in:.1f} | {record.tasks.size} | {' | '.join([*means, *gains])} |")
 
 
+def main(limit: float, models: list[str], repeats: int) -> None:
+    """The caller has one thread beside the workers, each of which is a process with one thread.
+
+    A machine's speed can drift, so runs that are compared follow each other. Chance decides when the optimum is found,
+    so they are repeated.
+    """
+    runs, records = {name: defaultdict[str, list[lm.Solution]](list) for name in models}, dict[str, Record]()
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    for name in models * repeats:
+        (kind, size, seed), own = name.split("-"), runs[name]
+        problem = lm.Problem.from_bilevel(*bilevel(kind, int(size), int(seed)))
+        for threads, column in ((1, "One thread"), (2, "Two threads")):
+            own[column].append(lm.solve(problem, limit, threads=threads))
+        for workers, column in ((2, "Two workers"), (1, "One worker")):
+            with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
+                client.run(scaled(lm.warm_up, int))
+                found, record = on_workers(problem, limit, client)
+            ending(found).must_agree(*(ending(other) for others in own.values() for other in others))
+            own[column].append(found)
+            records.setdefault(name, record)
+        print(name, *(f"{column}: {ending(own[column][-1])}" for column in COLUMNS), sep=", ", file=sys.stderr)
+    print_times(runs)
+    print_simulations(records)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=scaled(["dense-40-0"], ["dense-8-0"]), help="KIND-SIZE-SEED")
+    parser.add_argument("models", nargs="*", default=scaled(MODELS, ["dense-8-0"]), help="KIND-SIZE-SEED")
     parser.add_argument("--time-limit", type=float, default=600)
+    parser.add_argument("--repeats", type=int, default=scaled(2, 1))
     arguments = parser.parse_args()
-    main(arguments.time_limit, arguments.models)
+    main(arguments.time_limit, arguments.models, arguments.repeats)
