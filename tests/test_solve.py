@@ -1,10 +1,13 @@
 import _thread
+import gc
 import threading
 
 import numpy as np
 import pytest
 
 import lpccmat as lm
+from lpccmat import solving
+from lpccmat.solving.search import Search
 from lpccmat.support.options import STRATEGIES
 from tests.cases import VALUES
 from tests.oracles import INF, enumerated_optimum, feasible_points, optimise, random_problem, value, worst_violation
@@ -142,3 +145,18 @@ def test_a_point_whose_own_face_is_unbounded_ends_the_search():
     zero = np.isin(np.arange(problem.c.size), problem.conflicts[solution.x[problem.conflicts[:, ::-1]] != 0])
     assert solution.status == "unbounded"
     assert optimise(problem, upper=np.where(zero, 0, problem.upper))[0] == -INF
+
+
+def test_a_long_search_is_freed_before_the_call_returns(monkeypatch):
+    def searches():
+        return sum(type(each) is Search for each in gc.get_objects())
+
+    monkeypatch.setattr(solving, "COLLECT_SECONDS", 0.0)
+    gc.collect()
+    before, thresholds = searches(), gc.get_threshold()
+    gc.set_threshold(0)
+    try:
+        assert lm.solve(lm.generate("cmkpc", 22, 2, 0.25), threads=1).nodes > 0
+        assert searches() <= before
+    finally:
+        gc.set_threshold(*thresholds)

@@ -1,5 +1,6 @@
 """`solve`: the exact optimum."""
 
+import gc
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -26,6 +27,12 @@ PROGRESS_SECONDS = 0.1
 
 CHECK_SECONDS = 10.0
 """The followers' LP gets this long, even after the time limit."""
+
+COLLECT_SECONDS = 10.0
+"""A search this long ends with a garbage collection, which costs little beside it.
+
+Its helpers refer to each other, and Python times its own collections by the number of objects, not by their size.
+A loop of calls would otherwise keep the open nodes of many searches."""
 
 
 def solve(
@@ -110,6 +117,10 @@ def solve(
         check = partial(solve, time_limit=max(clock.remaining, CHECK_SECONDS), strategy="branch")
         levels, followers = follower_answers(problem, problem.follower, point, check)
         status = status if levels.checked or status is not Status.OPTIMAL else Status.NUMERICAL_LIMIT
+    structure = tuple(search.structure.copy().values())
+    del search, dispatcher
+    if clock.elapsed >= COLLECT_SECONDS and gc.isenabled():
+        gc.collect()
     solution = Solution(
         now.objective,
         now.bound,
@@ -121,7 +132,7 @@ def solve(
         names,
         clock.compile_time,
         levels,
-        structure=tuple(search.structure.copy().values()),
+        structure=structure,
         followers=followers,
         problem=problem,
     )
