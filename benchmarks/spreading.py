@@ -10,6 +10,7 @@ from concurrent.futures import Executor, Future, wait
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 
+import dask
 import numpy as np
 from distributed import Client, LocalCluster
 
@@ -22,10 +23,17 @@ from .solvers import Ending
 
 WORKERS = (2, 16, 64, 256)
 
-MODELS = ["dense-45-2", "dense-50-0", "sparse-90-2"]
-"""Each takes about a minute on one thread."""
+MODELS = [
+    "dense-50-0",
+    *(f"dense-52-{seed}" for seed in (7, 12, 13, 29)),
+    *(f"sparse-70-{seed}" for seed in (3, 17, 50, 68)),
+]
+"""Chosen by their time on one thread alone, which was 40 to 100 s."""
 
-COLUMNS = ("One thread", "Two threads", "One worker", "Two workers")
+COLUMNS = ("One thread", "Two threads", "One worker", "Two workers", "Two with Dask's defaults")
+
+LESS_MONITORING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+"""The settings of Dask that docs/clusters.md advises."""
 
 
 class Recording(Executor):
@@ -71,9 +79,16 @@ class Record(NamedTuple):
         return now
 
 
-def on_workers(problem: lm.Problem, limit: float, client: Client) -> tuple[lm.Solution, Record]:
+def on_workers(problem: lm.Problem, limit: float, workers: int, settings: dict[str, Any]) -> tuple[lm.Solution, Record]:
+    """Solve on a new cluster, whose workers have loaded their kernels."""
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with dask.config.set(settings), LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
+        client.run(scaled(lm.warm_up, int))
+        return recorded(problem, limit, client.get_executor(pure=False))
+
+
+def recorded(problem: lm.Problem, limit: float, executor: Executor) -> tuple[lm.Solution, Record]:
     """Solve. Then echo payloads of the recorded sizes: singly for the latency, and all at once for the handling."""
-    executor = client.get_executor(pure=False)
     recording, start = Recording(executor), time.perf_counter()
     end = lm.solve(problem, limit, threads=1, executor=recording)
     seconds, sizes = np.array(recording.tasks or [(end.time, 0)]).T
@@ -102,6 +117,8 @@ def print_times(runs: dict[str, dict[str, list[lm.Solution]]]) -> None:
         f"\nIn geometric mean, two workers are {times[2] / times[3]:.2f} times as fast as one,",
         f"and take {times[3] / times[1]:.2f} times as long as two threads.",
         f"They solve {rates[3] / rates[2]:.2f} and {rates[3] / rates[1]:.2f} times as many nodes a second.",
+        f"With Dask's defaults, they take {times[4] / times[1]:.2f} times as long as two threads,",
+        f"and solve {rates[4] / rates[1]:.2f} times as many nodes a second.",
     )
 
 
@@ -119,23 +136,22 @@ def print_simulations(records: dict[str, Record]) -> None:
 def main(limit: float, models: list[str], repeats: int) -> None:
     """The caller has one thread beside the workers, each of which is a process with one thread.
 
-    A machine's speed can drift, so runs that are compared follow each other. Chance decides when the optimum is found,
-    so they are repeated.
+    A machine's speed can drift, so runs that are compared follow each other. The size of a tree is partly chance, and
+    much of that stays with a model from run to run, so more models say more than more repeats.
     """
     runs, records = {name: defaultdict[str, list[lm.Solution]](list) for name in models}, dict[str, Record]()
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     for name in models * repeats:
         (kind, size, seed), own = name.split("-"), runs[name]
         problem = lm.Problem.from_bilevel(*bilevel(kind, int(size), int(seed)))
-        for threads, column in ((1, "One thread"), (2, "Two threads")):
-            own[column].append(lm.solve(problem, limit, threads=threads))
-        for workers, column in ((2, "Two workers"), (1, "One worker")):
-            with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
-                client.run(scaled(lm.warm_up, int))
-                found, record = on_workers(problem, limit, client)
-            ending(found).must_agree(*(ending(other) for others in own.values() for other in others))
+        one_thread = lm.solve(problem, limit, threads=1)
+        with_defaults, _ = on_workers(problem, limit, 2, {})
+        two_threads = lm.solve(problem, limit, threads=2)
+        two_workers, records[name] = on_workers(problem, limit, 2, LESS_MONITORING)
+        one_worker, _ = on_workers(problem, limit, 1, LESS_MONITORING)
+        ends = one_thread, two_threads, one_worker, two_workers, with_defaults
+        for column, found in zip(COLUMNS, ends, strict=True):
+            ending(found).must_agree(*(ending(other) for other in ends))
             own[column].append(found)
-            records.setdefault(name, record)
         print(name, *(f"{column}: {ending(own[column][-1])}" for column in COLUMNS), sep=", ", file=sys.stderr)
     print_times(runs)
     print_simulations(records)
@@ -145,6 +161,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=scaled(MODELS, ["dense-8-0"]), help="KIND-SIZE-SEED")
     parser.add_argument("--time-limit", type=float, default=600)
-    parser.add_argument("--repeats", type=int, default=scaled(2, 1))
+    parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     main(arguments.time_limit, arguments.models, arguments.repeats)
