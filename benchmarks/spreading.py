@@ -33,7 +33,7 @@ MODELS = [
 COLUMNS = ("One thread", "Two threads", "One worker", "Two workers", "Two with Dask's defaults")
 
 LESS_MONITORING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
-"""The settings of Dask that docs/clusters.md advises."""
+"""The settings of Dask that docs/clusters.md gives for shared cores."""
 
 
 class Recording(Executor):
