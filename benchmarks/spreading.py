@@ -150,7 +150,7 @@ def main(limit: float, models: list[str], repeats: int) -> None:
         one_worker, _ = on_workers(problem, limit, 1, LESS_MONITORING)
         ends = one_thread, two_threads, one_worker, two_workers, with_defaults
         for column, found in zip(COLUMNS, ends, strict=True):
-            ending(found).must_agree(*(ending(other) for other in ends))
+            ending(found).must_agree(*(ending(other) for others in own.values() for other in others))
             own[column].append(found)
         print(name, *(f"{column}: {ending(own[column][-1])}" for column in COLUMNS), sep=", ", file=sys.stderr)
     print_times(runs)
