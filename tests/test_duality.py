@@ -1,6 +1,7 @@
 """The formulation ``duality``, and the stage of ``strong`` that is built on it."""
 
 from collections import Counter
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -134,19 +135,21 @@ def test_files_hold_the_relaxation(tmp_path):
     assert stored.layout.column_names() == copy.layout.column_names() == relaxation.layout.column_names()
 
 
-def test_an_identity_that_is_not_exact_certifies_nothing_and_proves_no_big_m():
+def test_an_identity_that_is_not_exact_is_left_out_with_a_warning():
     problem = worst_demand(3)
     A = problem.A.copy()
     A.data[0] *= 1 + 1e-12
-    assert lm.find_levels(problem).followers[0].exact
     rounded = problem.replace(A=A)
-    assert not lm.find_levels(rounded).followers[0].exact
-    exact, near = lm.bound(problem, "duality"), lm.bound(rounded, "duality")
-    assert exact.certified
-    assert not near.certified
-    assert near.bound == pytest.approx(exact.bound)
-    with pytest.warns(lm.LpccWarning, match="only up to the rounding"):
-        lm.reformulate(rounded)
+    assert [lm.find_levels(each).followers[0].exact for each in (problem, rounded)] == [True, False]
+    plain = lm.bound(rounded, "lp").bound
+    assert lm.bound(problem, "duality").bound < plain - 1
+    warns = partial(pytest.warns, lm.LpccWarning, match="cancel only up to rounding")
+    with warns():
+        assert lm.bound(rounded, "duality").bound == pytest.approx(plain)
+    with warns():
+        assert lm.compile(rounded, "duality").A.shape == rounded.A.shape
+    with warns():
+        assert lm.reformulate(rounded).A.shape == rounded.A.shape
 
 
 def test_strong_strengthen_and_tighten_gain_from_the_identity():

@@ -147,18 +147,18 @@ def test_an_entry_that_no_scaling_saves_is_handled_or_named(monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-def test_strengthen_names_the_cuts_that_are_not_proven():
-    unproven = 0
+def test_strengthen_adds_only_cuts_that_hold_in_exact_arithmetic():
+    left_out = 0
     for seed in range(12):
         free = random_problem(seed, n=6, kinds=[(0, 1), (0, 3), (-INF, INF)])
         lm.strengthen(free.replace(lower=np.maximum(free.lower, -9), upper=np.minimum(free.upper, 9)))
         with warnings.catch_warnings(record=True, action="always") as said:
-            tighter = lm.strengthen(free)
-        assert all(
-            f"of the {tighter.A.shape[0] - free.A.shape[0]} cuts are not proven (cut" in str(w.message) for w in said
-        )
-        unproven += len(said)
-    assert unproven
+            tighter, m = lm.strengthen(free), free.A.shape[0]
+        assert all("cuts are left out" in str(each.message) for each in said)
+        left_out += len(said)
+        for cut, side in zip(tighter.A[m:].toarray(), tighter.row_lower[m:], strict=True):
+            assert optimum(free.replace(c=cut, sense="min", offset=0))[0] >= side
+    assert left_out
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -7,7 +7,7 @@ from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, scaled_separator, users_relaxation, users_step
 from lpccmat.compiler.disjunctions import Partition
-from lpccmat.compiler.levels import required_levels
+from lpccmat.compiler.levels import require_levels
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import Separator
 from lpccmat.errors import LpccError, check_choice
@@ -75,7 +75,7 @@ def bound(
     _check_options(method, engine, stop, own, reduced)
     check_radius(radius, method)
     if method == "duality":
-        required_levels(problem)
+        require_levels(problem)
     if radius is not None and (method == "cover-cuts" or not reduced):
         raise LpccError("cover-cuts and the literal form need every product; leave out either them or the radius.")
     scaling = Scaling.without_integers(problem)

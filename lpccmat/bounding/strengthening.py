@@ -17,7 +17,6 @@ from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import NEGLIGIBLE, Separator, WithCuts, without_negligible
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.highs import Outcome, Solver
-from lpccmat.lp.tolerances import RESIDUE
 from lpccmat.presolve import presolved
 from lpccmat.presolve.lifted import Lifted, scaled_levels
 from lpccmat.presolve.propagation import implied_box
@@ -25,7 +24,7 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Status, Step
-from lpccmat.support.arrays import INFINITY, Bools, entry_rows, kept_entries
+from lpccmat.support.arrays import INFINITY
 from lpccmat.support.linear import Box, Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
@@ -52,7 +51,7 @@ def strengthen(
     """Return the problem plus rows ``cut0, cut1, ...`` that lift its LP relaxation to the ``cover`` bound.
 
     If the problem has levels, cuts from their duality identities can take it further.
-    The columns, the conflicts and the optimum stay as they are. A warning names any cuts that are not proven.
+    The columns, the conflicts and the optimum stay as they are. Only cuts that are proven are added.
 
     Parameters
     ----------
@@ -87,21 +86,20 @@ def strengthen(
     scaling = Scaling.without_integers(problem)
     tracker = Tracker(scaling.problem, Clock(CUTTING_SHARE * clock.remaining), scaled_progress(scaling, progress))
     try:
-        own, box = _from_levels(scaled_levels(scaling, problem, only_exact=True), tracker, radius)
+        own, box = _from_levels(scaled_levels(scaling, problem), tracker, radius)
     except KeyboardInterrupt:
         raise Interrupted(problem) from None
     status = Method("cover", partition, "projected", own=own, radius=radius).run(tracker)
     seconds = 0.0 if status is Status.INTERRUPTED else clock.remaining
-    cuts, proven = _chosen(tracker.best.lp, box, max_cuts, max_density, seconds)
-    cuts = users_cuts(cuts, scaling.columns)
+    cuts = users_cuts(_chosen(tracker.best.lp, box, max_cuts, max_density, seconds), scaling.columns)
     stated = np.flatnonzero(np.abs(cuts.lower) < INFINITY)
 
     taken = set(problem.row_names)
     names = [name for k in range(stated.size + len(taken)) if (name := f"cut{k}") not in taken][: stated.size]
-    if unproven := [name for name, k in zip(names, stated, strict=True) if not proven[k]]:
+    if unproven := np.count_nonzero(~tracker.best.lp.proven):
         message = (
-            f"{len(unproven)} of the {len(names)} cuts are not proven ({', '.join(unproven[:5])}"
-            f"{', ...' * (len(unproven) > 5)}): they hold up to rounding on free variables. Bound those for a proof."
+            f"{unproven:,} cuts are left out, so the LP may fall short of the cover bound. They could not be proved, "
+            "since they hold variables without bounds. Bound those for a tighter result."
         )
         warnings.warn(message, LpccWarning, stacklevel=2)
     if status is Status.NUMERICAL_LIMIT:
@@ -128,22 +126,19 @@ def _from_levels(levels: Levels | None, tracker: Tracker, radius: int | None) ->
     return [], (tracker.problem.lower, tracker.problem.upper)
 
 
-def _chosen(lp: WithCuts, known: Box, max_cuts: int | None, max_density: float, seconds: float) -> tuple[Rows, Bools]:
-    """Return the cuts to keep, and which of them are proven."""
+def _chosen(lp: WithCuts, known: Box, max_cuts: int | None, max_density: float, seconds: float) -> Rows:
+    """Return the proven cuts that bind."""
     problem, clock = lp.base, Clock(seconds + SORTING_TIME)
-    A, lower = lp.cuts.A.copy(), lp.cuts.lower
+    A, lower, upper = lp.cuts.A[np.flatnonzero(lp.proven)], lp.cuts.lower[lp.proven], lp.cuts.upper[lp.proven]
     weight, box = np.ones(lower.size), implied_box(boxed := problem.changed(lower=known[0], upper=known[1]))
     with suppress(OutOfTime):
-        (solver := Solver(problem, clock)).add_rows(A, lower, lp.cuts.upper)
+        (solver := Solver(problem, clock)).add_rows(A, lower, upper)
         if solver.run() is Outcome.OPTIMAL:
             weight = solver.duals[problem.A.shape[0] :]
         # Rounding leaves tiny entries where a cut should have none. A bound on the variable lets them go.
         box = lp_box(boxed, np.unique(A.indices[np.abs(A.data) < NEGLIGIBLE]), clock, until=seconds)
-    # A cut that is not proven holds up to rounding, so an entry of that size must not limit an unbounded variable.
-    open_ended = np.isinf(box[1] - box[0])[A.indices]
-    A = kept_entries(A, lp.proven[entry_rows(A)] | ~open_ended | (np.abs(A.data) > RESIDUE))
     # Other solvers drop tiny entries without mending the right-hand side, so none are left to them.
     A, lower = without_negligible(A, lower, box, grow=True)
     useful = np.flatnonzero((weight > 0) & (np.diff(A.indptr) <= max_density * problem.c.size))
     keep = np.sort(useful[np.argsort(-weight[useful], kind="stable")[:max_cuts]])
-    return Rows(A[keep], lower[keep], lp.cuts.upper[keep]), lp.proven[keep]
+    return Rows(A[keep], lower[keep], upper[keep])

@@ -14,10 +14,10 @@ from lpccmat.compiler.disjunctions import (
 )
 from lpccmat.compiler.duality import plan
 from lpccmat.compiler.layout import Numbered
-from lpccmat.compiler.levels import required_levels
+from lpccmat.compiler.levels import exact_levels, require_levels
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.neighbourhoods import Surroundings, check_radius
-from lpccmat.compiler.relaxation import Relaxation, base_blocks, build
+from lpccmat.compiler.relaxation import Relaxation, base_blocks, build, plain
 from lpccmat.compiler.size import Size, check_size, next_level, size_of
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.problem import Problem, check_problem
@@ -74,15 +74,18 @@ def compile(
         check_size(Size(0, 0, 0), max_nonzeros)
         if names or not reduced or level > 1:
             raise LpccError("cuts, levels and the literal form belong to the paper's formulations, not to duality.")
-        return plan(problem, required_levels(problem), radius, max_nonzeros).relaxation(max_nonzeros)
+        require_levels(problem)
+        if (levels := exact_levels(problem)) is None:
+            return plain(problem)
+        return plan(problem, levels, radius, max_nonzeros).relaxation(max_nonzeros)
     if radius is not None and (names or not reduced):
         raise LpccError("cuts and the literal form need every product; leave out either them or the radius.")
     lifting = lifting_of(
         problem, disjunctions_of(problem, formulation, partition, clock), reduced, radius, max_nonzeros
     )
-    levels = level if len(lifting.disjunctions) else 1
-    relaxation = first_level(lifting, names, clock, max_nonzeros, levels if radius is None else 1)
-    for _ in range(levels - 1):
+    level = level if len(lifting.disjunctions) else 1
+    relaxation = first_level(lifting, names, clock, max_nonzeros, level if radius is None else 1)
+    for _ in range(level - 1):
         sets = lifting.disjunctions.over(relaxation.c.size)
         above = lifting_of(relaxation.as_problem(), sets, reduced, radius, max_nonzeros)
         check_size(size_of(above, blocks := base_blocks(above)), max_nonzeros)

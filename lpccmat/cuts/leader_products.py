@@ -16,8 +16,8 @@ CUTS_PER_ROUND = 2000
 class LeaderProducts:
     """The product rows of a plan, each as ``A x >= lower``."""
 
-    def __init__(self, plan: Plan, *, proven: bool) -> None:
-        rows, self._lifting, self._proven = plan.products(), plan.lifting, proven
+    def __init__(self, plan: Plan) -> None:
+        rows, self._lifting = plan.products(), plan.lifting
         filled = np.diff(rows.A.indptr) > 0
         below, above = (np.flatnonzero(np.isfinite(side) & filled) for side in (rows.lower, rows.upper))
         self._A: Matrix = rows.A
@@ -49,4 +49,4 @@ class LeaderProducts:
         return deepest
 
     def _cuts(self, rows: Ints) -> Cuts:
-        return Cuts(self._A[rows], self._lower[rows], name="products", proven=self._proven)
+        return Cuts(self._A[rows], self._lower[rows], name="products", proven=True)

@@ -13,7 +13,7 @@ import numpy as np
 from lpccmat.compiler.duality import Plan, plan
 from lpccmat.compiler.duality.columns import LeaderLifting
 from lpccmat.compiler.layout import Numbered
-from lpccmat.compiler.levels import Levels, find_levels
+from lpccmat.compiler.levels import Levels, exact_levels
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import TooLargeError
 from lpccmat.presolve.propagation import probed
@@ -32,11 +32,9 @@ MOST_ENTRIES = 300_000
 """A wider radius is tried, for members that are still unbounded, only if it has at most this many entries."""
 
 
-def scaled_levels(scaling: Scaling, problem: Problem, *, only_exact: bool = False) -> Levels | None:
-    """Return the levels of the user's problem, in the units of its scaling."""
-    if (levels := find_levels(problem)) is not None and only_exact:
-        levels = levels.only(levels.identities.exact)
-    return None if levels is None else levels.scaled(scaling.columns)
+def scaled_levels(scaling: Scaling, problem: Problem) -> Levels | None:
+    """Return the `exact_levels` of the user's problem, in the units of its scaling."""
+    return None if (levels := exact_levels(problem)) is None else levels.scaled(scaling.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +48,6 @@ class Lifted:
     levels: Levels
     radius: int | None = 0
     further: tuple[LeaderLifting, Rows] | None = None
-
-    @property
-    def exact(self) -> bool:
-        return bool(self.levels.identities.exact.all())
 
     @property
     def owner(self) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from lpccmat.bounding.engines.duality import with_paying_products
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.units import users_lifted
-from lpccmat.compiler.levels import find_levels
+from lpccmat.compiler.levels import find_levels, warn_of_inexact_levels
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.tolerances import FAR
@@ -75,12 +75,7 @@ def reformulate(problem: Problem, time_limit: float | None = None, radius: int |
         work.run(radius)
     except KeyboardInterrupt:
         interrupted = True
-    if work.lifted is not None and not work.lifted.exact:
-        message = (
-            "a follower's identity holds only up to the rounding of the model's numbers, and so does what follows from "
-            "it. Write each entry of its rows with the same digits as in its stationarity rows, for a proof."
-        )
-        warnings.warn(message, LpccWarning, stacklevel=2)
+    warn_of_inexact_levels(problem)
     clock.explain_delay()
     if interrupted:
         raise Interrupted(work.result())
@@ -147,7 +142,7 @@ class _Reformulation:
     def __init__(self, problem: Problem, clock: Clock, *, for_mip: bool) -> None:
         self.problem, self.clock, self.scaling, self.for_mip = problem, clock, Scaling.of(problem), for_mip
         self.scaled = self.scaling.problem.unchecked(integer=np.zeros_like(problem.integer))
-        levels = scaled_levels(self.scaling, problem, only_exact=for_mip)
+        levels = scaled_levels(self.scaling, problem)
         self.lifted = None if levels is None else Lifted(self.scaled, levels)
 
     @property

@@ -141,15 +141,15 @@ def _paying_products(lifted: Lifted, tracker: Tracker, most_radius: int | None) 
 
 class _ProductRounds(Rounds):
     def __init__(self, lifted: Lifted, tracker: Tracker, clock: Clock) -> None:
-        self._columns, self._exact = lifted.plan.lifting, lifted.exact
-        super().__init__(lifted.relaxation, tracker, replace(INNER, stage="duality 0"), clock, proven=self._exact)
+        self._columns = lifted.plan.lifting
+        super().__init__(lifted.relaxation, tracker, replace(INNER, stage="duality 0"), clock)
         self._lp.solver.set_options(**DEVEX)
         self._products: LeaderProducts | None = None
         self._held = np.bincount(self.base.A.indices, minlength=self.base.c.size) > 0
 
     def widen(self, plan: Plan, settings: Settings) -> None:
         first, self.settings = self._products is None, replace(settings, stage=f"duality {plan.lifting.radius}")
-        self._products = LeaderProducts(plan.over(self._columns.products), proven=self._exact)
+        self._products = LeaderProducts(plan.over(self._columns.products))
         if first and self.x is not None and plan.lifting.radius == 1:
             self.add([self._products.tightest(self._products.completed(self.x, self._held))], None)
 

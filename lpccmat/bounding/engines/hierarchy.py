@@ -102,9 +102,8 @@ class Hierarchy:
         owner: Ints | None = None,
     ) -> None:
         base, listed = plain(problem), Lifting(problem.listed(), no_disjunctions(problem))
-        proven, shown = (True, base) if lifted is None else (lifted.exact, lifted.relaxation)
         self._problem, self._tracker = problem, tracker
-        self._rounds = Rounds(base, tracker, Settings("lp"), proven=proven, shown=shown)
+        self._rounds = Rounds(base, tracker, Settings("lp"), shown=None if lifted is None else lifted.relaxation)
         members = listed.problem.members.size
         names = (
             ("clique", "odd-cycle") if members < 2 * len(listed.problem.conflicts) and members <= MOST_MEMBERS else ()

@@ -67,7 +67,7 @@ STALL = Settings("cover-cuts", window=3, gain=1e-6, tolerance=1e-6, patience=2, 
 class Rounds:
     """One relaxation in HiGHS, with its pool of cuts. ``x`` is the last point.
 
-    Its bounds are ``proven`` only if its rows are. The tracker is ``shown`` the same LP under another layout, if given.
+    The tracker is ``shown`` the same LP under another layout, if given.
     """
 
     def __init__(
@@ -77,12 +77,11 @@ class Rounds:
         settings: Settings,
         clock: Clock | None = None,
         *,
-        proven: bool = True,
         shown: Relaxation | None = None,
     ) -> None:
         tracker.clock.check()
         self.base, self.settings, self._tracker = base, settings, tracker
-        self.value, self._proven, self._shown = -np.inf, proven, shown or base
+        self.value, self._shown = -np.inf, shown or base
         self.x: Floats | None = None
         self._lifting = base.layout.lifting
         implied = implied_box(self._lifting.problem)
@@ -136,14 +135,14 @@ class Rounds:
 
     def _certify(self, found: DualBound, x: Floats) -> bool:
         """Try again for a proof of the last bound if it lacks one, and say whether there is one."""
-        if self._proven and not self._tracker.proves(found.value) and (nudged := self._lp.prove(x)).proven > -np.inf:
+        if not self._tracker.proves(found.value) and (nudged := self._lp.prove(x)).proven > -np.inf:
             self._offer(nudged, x)
         return self._tracker.proves(found.value)
 
     def _offer(self, found: DualBound, x: Floats | None) -> None:
         """Duals on rows with large decimals can prove less than the box alone, which the same rows imply."""
         found = DualBound(max(found.value, self._in_box), max(found.proven, self._in_box))
-        self._tracker.offer(found.given(self._proven), x, self.pool.added_to(self._shown))
+        self._tracker.offer(found, x, self.pool.added_to(self._shown))
 
     def _solve(self, *, point: bool, offer: bool = True) -> Answer:
         """Solve, and offer the bound. Without ``offer``, the cost is not the problem's, and only a ray counts."""

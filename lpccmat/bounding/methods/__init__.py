@@ -61,9 +61,11 @@ class Method:
         # A caller's cuts may use integrality, and so may pass a point that is feasible without it.
         if name in ("strong", "cover-cuts") and not own:
             tracker.seek_target()
-        if name == "duality" and (levels := self.levels()) is not None:
+        if name == "duality":
+            if (levels := self.levels()) is None:
+                return status
             relaxation = plan(problem, levels, self.radius, self.max_nonzeros).relaxation(self.max_nonzeros)
-            return Rounds(relaxation, tracker, Settings(name), proven=bool(levels.identities.exact.all())).run(own)
+            return Rounds(relaxation, tracker, Settings(name)).run(own)
         if name == "strong":
             if tracker.closed:
                 return Status.CONVERGED

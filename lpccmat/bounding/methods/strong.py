@@ -132,11 +132,10 @@ class Strong:
         clock, tight = tracker.clock, presolved(problem, tracker.clock)
         with ahead(partial(_bounded_by_lp, tight), clock) as bounded_by_lp:
             lifted = None if (found := levels()) is None else _with_identities(Lifted(tight, found), tracker, radius)
-            exact = lifted if lifted is not None and lifted.exact and not tracker.closed else None
-            if exact is None and not tracker.closed and (by_lp := bounded_by_lp()) is not tight:
+            if lifted is None and not tracker.closed and (by_lp := bounded_by_lp()) is not tight:
                 tight = presolved(by_lp, clock)
-        if exact is not None:
-            tight = exact.within(bounds_by_side(exact.extended, clock)).problem
+        if lifted is not None and not tracker.closed:
+            tight = lifted.within(bounds_by_side(lifted.extended, clock)).problem
         self._owner = None if found is None else found.identities.owner
         self._lifted = None if lifted is None else replace(lifted, problem=tight).within(lifted.problem)
         listed, self._matching, self._local = tight.listed(), _is_matching(tight), _is_local(problem.listed())

@@ -1,5 +1,6 @@
 """`find_levels`: the leader and the followers of a model that holds optimality conditions, from its numbers alone."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
@@ -9,7 +10,7 @@ from lpccmat.compiler.levels.definitions import Equations, substituted
 from lpccmat.compiler.levels.identities import Identities, identities
 from lpccmat.compiler.levels.matching import matches
 from lpccmat.compiler.levels.pairs import LIKELY, candidates, signed_pairs, without_givens
-from lpccmat.errors import LpccError
+from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.problem import Problem, check_problem
 from lpccmat.support.arrays import Bools, Ints, Matrix, entry_rows, frozen, units
 
@@ -19,6 +20,7 @@ class Level:
     """One follower: the positions of its variables, multipliers and slacks, and of the equations that tie them.
 
     Its identity is ``exact`` if the products in it cancel in the numbers as they were written, and not only nearly.
+    No other identity is used.
     """
 
     columns: Ints
@@ -66,14 +68,31 @@ def find_levels(problem: Problem) -> Levels | None:
     return _known[problem]
 
 
-def required_levels(problem: Problem) -> Levels:
-    """Return the levels, or say that there are none."""
-    if (levels := find_levels(problem)) is None:
+def exact_levels(problem: Problem) -> Levels | None:
+    """Return the followers whose identities can be used. One that only nearly cancels can cut off the optimum."""
+    levels = find_levels(problem)
+    return levels if levels is None or levels.identities.exact.all() else levels.only(levels.identities.exact)
+
+
+def require_levels(problem: Problem) -> None:
+    """Refuse a problem without levels, and warn of any identity that is left out."""
+    if find_levels(problem) is None:
         raise LpccError(
             "the model has no levels: none of its conflicts are the optimality conditions of an LP, so it has no "
             "duality identity. Use cover, or the method strong."
         )
-    return levels
+    warn_of_inexact_levels(problem)
+
+
+def warn_of_inexact_levels(problem: Problem) -> None:
+    """Say why the result is weaker than the levels promise. A search that was cut short is not made up for."""
+    if (levels := _known.get(problem)) is not None and (inexact := [f for f in levels.followers if not f.exact]):
+        message = (
+            f"the identities of {len(inexact):,} of the {len(levels.followers):,} followers are left out, such as that "
+            f"of the row {problem.row_names[inexact[0].rows[0]]!r}: their products cancel only up to rounding. Write "
+            "each entry with the same digits in a follower's row and in its stationarity row."
+        )
+        warnings.warn(message, LpccWarning, stacklevel=3)
 
 
 def _search(problem: Problem) -> Levels | None:
