@@ -102,7 +102,7 @@ def bilevels(limit: float, _: list[str]) -> None:
         for seed in range(3):
             problem = lm.Problem.from_bilevel(*bilevel(kind, size, seed))
             upper = np.where(np.array(problem.row_names) == "strong_duality", np.inf, problem.row_upper)
-            runs.append([ours(each, limit)[0] for each in (problem, problem.replace(row_upper=upper))])
+            runs.append([ours(each, limit)[0] for each in (problem, problem.unchecked(row_upper=upper))])
             runs[-1].append(in_scip(problem, limit))
             runs[-1][0].must_agree(*runs[-1][1:])
         times, cells = _sums(runs)

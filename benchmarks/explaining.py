@@ -24,7 +24,7 @@ def with_clash(problem: lm.Problem, kind: str) -> lm.Problem:
     members = problem.members[problem.upper[problem.members] > 0]
     ring = np.random.default_rng(0).choice(members, count, replace=False)
     row = np.bincount(ring, minlength=problem.c.size)
-    return problem.replace(
+    return problem.unchecked(follower=None).replace(
         A=sparse.vstack([problem.A, row[None]]),
         row_lower=np.r_[problem.row_lower, total * bound],
         row_upper=np.r_[problem.row_upper, np.inf],

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,12 +13,28 @@ from lpccmat.errors import LpccError, TooLargeError, check_choice
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, frozen, interval, matrix, pattern, vector
 from lpccmat.support.conflicts import conflict_pairs, distinct_pairs
 from lpccmat.support.files import FilePath
+from lpccmat.support.labels import Labels, aligned, in_order_of, is_square
 from lpccmat.support.linear import LinearProgram, Rows, Sense
 from lpccmat.support.options import MAX_EDGES
 from lpccmat.support.sets import Sets
 
 if TYPE_CHECKING:
     from lpccmat.models.levels import statement
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """A model with levels as it was stated, from which `Problem.replace` derives the followers' conditions again.
+
+    A row of ``factors`` is a product in the leader's objective, with its coefficient in ``weights``. A factor is a
+    column, or the number of columns plus a row's place among the followers'. A row of ``ties`` is a leader's column and
+    the place of the row whose dual it equals.
+    """
+
+    problem: "Problem"
+    factors: Ints
+    weights: Floats
+    ties: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +56,12 @@ class LowerLevel:
     gradient: Matrix
     duals: Matrix
     stated_rows: int
+    statement: Statement | None = None
 
     def costs_at(self, z: Floats) -> Floats:
         """Return the gradient of what is minimised, over ``columns``."""
         costs: Floats = self.lp.sign * self.lp.c[self.columns] + self.gradient @ z[: self.lp.c.size]
         return costs
-
-
-Follower = LowerLevel
-"""Its name in the pickles of 0.1.0, which have only ``columns`` and ``lp``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +80,6 @@ class Origin:
     switches: Ints
     on: Floats
     encoding: str
-
-
-_LEADERS_OWN = {"c", "offset", "sense", "lower", "upper", "integer", "column_names", "row_names"}
-"""What `Problem.replace` can change without changing what the follower does."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -95,7 +104,8 @@ class Problem(LinearProgram):
     integer
         One flag, or one for each column. Relaxations drop integrality.
     column_names, row_names
-        Any text; ``x0, x1, ...`` and ``r0, r1, ...`` by default.
+        Any text. By default the inputs' labels if those are text, and otherwise ``x0, x1, ...`` and ``r0, r1, ...``.
+        Inputs with labels, as from pandas, are matched by label.
 
     Examples
     --------
@@ -112,6 +122,8 @@ class Problem(LinearProgram):
     added_columns: int = 0
     """How many of the last columns are not the user's own, such as the slacks and multipliers of a condition."""
     origin: Origin | None = None
+    stated: "Problem | None" = None
+    """The problem that `tighten`, `strengthen`, `reformulate` or `to_mip` made this one from. Duals are its own."""
 
     def __init__(
         self,
@@ -132,12 +144,18 @@ class Problem(LinearProgram):
         row_names: Iterable[str] | None = None,
     ) -> None:
         check_choice("sense", sense, ("max", "min"))
+        column_names, row_names = _listed("column_names", column_names), _listed("row_names", row_names)
+        by_column = {"lower": (lower, "j"), "upper": (upper, "j"), "integer": (integer, "j")}
+        by_row = {"row_lower": (row_lower, "i"), "row_upper": (row_upper, "i")}
+        (c, A, lower, upper, integer, row_lower, row_upper), labels = aligned(
+            {"c": (c, "j"), "A": (A, "ij")} | by_column | by_row, {"j": column_names, "i": row_names}
+        )
         c = vector("c", c)
         if not c.size:
             raise LpccError("c is empty; a problem needs at least one variable.")
         A = matrix("A", [] if A is None else A, columns=c.size)
-        columns = _names("column_names", column_names, c.size, "x")
-        rows = _names("row_names", row_names, A.shape[0], "r")
+        columns = _names("column_names", column_names, labels.get("j"), c.size, "x")
+        rows = _names("row_names", row_names, labels.get("i"), A.shape[0], "r")
         lower, upper = _bounds(("lower", "upper"), lower, upper, columns)
         row_lower, row_upper = _bounds(("row_lower", "row_upper"), row_lower, row_upper, rows)
 
@@ -169,6 +187,7 @@ class Problem(LinearProgram):
         The columns are ``z = (x, y)`` with ``x`` free. As in the paper, ``conflicts`` counts
         positions within ``y``. Without ``x``, pass ``None`` for ``a`` and ``A``.
         """
+        (a, b, A, B, d), _ = aligned({"a": (a, "x"), "b": (b, "y"), "A": (A, "ix"), "B": (B, "iy"), "d": (d, "i")})
         a, b, d = vector("a", [] if a is None else a), vector("b", b), vector("d", d, finite=False)
         names = _numbered("y", b.size)
         return cls(
@@ -200,17 +219,22 @@ class Problem(LinearProgram):
 
         The columns are ``z = (x, y, w)`` with ``w = q + N x + M y``. ``x`` is free unless bounded here.
         """
+        w = "y" if is_square(M) else "w"
+        rows = {"A": (A, "ix"), "B": (B, "iy"), "b": (b, "i"), "q": (q, w), "N": (N, w + "x"), "M": (M, w + "y")}
+        (c, d, A, B, b, q, N, M, x_lower, x_upper), _ = aligned(
+            {"c": (c, "x"), "d": (d, "y")} | rows | {"x_lower": (x_lower, "x"), "x_upper": (x_upper, "x")}
+        )
         c, d, b = vector("c", c), vector("d", d), vector("b", b, finite=False)
         n, m = c.size, d.size
         q = vector("q", q, m)
         low, high = interval(("x_lower", "x_upper"), x_lower, x_upper, n)
-        rows = [
+        blocks = [
             [_block("A", A, b.size, n), _block("B", B, b.size, m), None],
             [-_block("N", N, m, n), -_block("M", M, m, m), sparse.eye_array(m)],
         ]
         return cls(
             np.concatenate([c, d, np.zeros(m)]),
-            sparse.block_array(rows),
+            sparse.block_array(blocks),
             row_lower=np.concatenate([b, q]),
             row_upper=np.concatenate([np.full(b.size, np.inf), q]),
             lower=np.pad(low, (0, 2 * m)),
@@ -306,13 +330,17 @@ class Problem(LinearProgram):
     def replace(self, **changes: Any) -> "Problem":
         """Return a copy with some of the constructor's arguments changed. New ``conflicts`` replace the sets too.
 
-        A bilevel problem becomes a plain one if its rows or conflicts change or a bound widens, since it may then no
-        longer state its follower.
+        On a model with levels, a change to the rows or bounds that you stated derives the followers' conditions again.
         """
+        if self.follower is not None:
+            from lpccmat.models.levels.replacing import replaced  # models is built on this class
+
+            return replaced(self, self.follower, changes)
+        arguments = self._arguments()
+        for name in changes:
+            check_choice("an argument of replace", name, arguments)
         cleared: dict[str, Any] = {"sos1": (), "sos2": ()} if "conflicts" in changes else {}
-        copy = Problem(**(self._arguments() | cleared | changes))
-        if changes.keys() <= _LEADERS_OWN and (self.lower <= copy.lower).all() and (copy.upper <= self.upper).all():
-            vars(copy)["follower"] = self.follower
+        copy = Problem(**(arguments | cleared | changes))
         if copy.c.size == self.c.size:
             vars(copy)["added_columns"] = self.added_columns
         if self.origin and copy.column_names[: (count := len(self.origin.names))] == self.column_names[:count]:
@@ -326,6 +354,10 @@ class Problem(LinearProgram):
         vars(problem).update({name: value for name, value in vars(self).items() if name not in stale} | changes)
         problem._freeze()
         return problem
+
+    def derived_from(self, problem: "Problem") -> "Problem":
+        """For the package's own use: mark this as another form of a problem, whose columns and rows come first."""
+        return self.unchecked(follower=problem.follower, stated=problem.stated or problem)
 
     def with_rows(self, rows: Rows) -> "Problem":
         """For the package's own use: a copy with cuts after its rows, taken as they are."""
@@ -346,6 +378,10 @@ class Problem(LinearProgram):
         from lpccmat.formats.writing import write  # formats is built on this class
 
         write(self, path)
+
+    def evaluate(self, x: ArrayLike) -> float:
+        """Return the objective at x, in the problem's own sense and with its offset."""
+        return super().evaluate(in_order_of(self.column_names, "x", x))
 
     def to_milp(self) -> dict[str, Any]:
         """Return the arguments of ``scipy.optimize.milp``, if there is no conflict. Read its answer with `evaluate`."""
@@ -405,34 +441,30 @@ class Problem(LinearProgram):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy goes through the constructor, so that its arrays are read-only too.
-        return _rebuilt, (self._arguments(), self.follower, self.added_columns, self.origin)
+        extras = {name: getattr(self, name) for name in ("follower", "added_columns", "origin", "stated")}
+        return partial(Problem, **self._arguments()), (), extras
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, {self.conflict_count} conflicts>"
-
-
-def _rebuilt(
-    arguments: dict[str, Any], follower: LowerLevel | None, added_columns: int = 0, origin: Origin | None = None
-) -> Problem:
-    problem = Problem(**arguments)
-    vars(problem).update(follower=follower, added_columns=added_columns, origin=origin)
-    if follower is not None and not hasattr(follower, "rows"):
-        from lpccmat.models.levels.stored import with_stored_follower  # models is built on this class
-
-        return with_stored_follower(problem, follower.columns, follower.lp)
-    return problem
 
 
 def _numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{index}" for index in range(count))
 
 
-def _names(what: str, names: Iterable[str] | None, count: int, prefix: str) -> tuple[str, ...]:
-    if names is None:
-        return _numbered(prefix, count)
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        raise LpccError(f"{what} must be a list of {count} names.")
-    listed = tuple(names)
+def _listed(what: str, names: Iterable[str] | None) -> tuple[str, ...] | None:
+    if isinstance(names, str) or not isinstance(names, Iterable | None):
+        raise LpccError(f"{what} must be a list of names.")
+    return None if names is None else tuple(names)
+
+
+def _names(
+    what: str, listed: tuple[Any, ...] | None, labels: Labels | None, count: int, prefix: str
+) -> tuple[str, ...]:
+    if listed is None:
+        if labels is None or len(labels) != count or not all(isinstance(label, str) for label in labels):
+            return _numbered(prefix, count)
+        listed = tuple(labels)
     if len(listed) != count:
         raise LpccError(f"{what} has {len(listed)} names; it must have {count}.")
     if set(map(type, listed)) <= {str}:
@@ -467,5 +499,8 @@ def _block(name: str, value: Any, rows: int, columns: int) -> Matrix:
 def check_problem(problem: object) -> None:
     """Refuse anything else in a problem's place, such as a file's name."""
     if not isinstance(problem, Problem):
-        way = "from_pyomo makes one" if type(problem).__module__.startswith("pyomo.") else "read loads one from a file"
-        raise LpccError(f"expected a Problem, not {type(problem).__name__}; lpccmat.{way}.")
+        kind = type(problem)
+        library = kind.__module__.partition(".")[0]
+        name = kind.__name__ if library == "builtins" else f"{library}.{kind.__name__}"
+        way = "from_pyomo makes one" if library == "pyomo" else "Problem makes one from arrays, and read from a file"
+        raise LpccError(f"expected an lpccmat.Problem, not {name}; lpccmat.{way}.")

@@ -114,14 +114,6 @@ class BoundResult:
     certified_bound: float = math.nan
     compile_time: float = 0.0
 
-    def __post_init__(self) -> None:
-        if math.isnan(self.certified_bound):
-            vars(self)["certified_bound"] = self.bound if self.certified else -self.relaxation.sign * math.inf
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()  # a result that was pickled by 0.1.0 has no certified_bound
-
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -201,8 +193,8 @@ class Solution:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The name of each entry of ``x``. A solution that was pickled by 0.1.0 has the default ones."""
-        return self.column_names or tuple(f"x{j}" for j in range(0 if self.x is None else self.x.size))
+        """The name of each entry of ``x``."""
+        return self.column_names
 
     def write(self, path: FilePath) -> None:
         """Write to ``.csv``, ``.sol`` or ``.json``."""

@@ -130,14 +130,13 @@ def test_the_inequality_is_left_out_where_it_is_not_valid_or_would_be_a_big_m():
     assert [has_it(-5), has_it(-np.inf), has_it(-1e9), has_it(-5, row_lower=1)] == [True, False, False, False]
 
 
-def test_the_follower_lasts_until_the_rows_change_or_a_bound_widens(tmp_path):
+def test_the_follower_lasts_until_its_conflicts_are_removed(tmp_path):
     TARIFF.write(tmp_path / "tariff.npz")
     copies = [lm.read(tmp_path / "tariff.npz"), lm.read(STORED / "problem-v3.npz"), pickle.loads(pickle.dumps(TARIFF))]
     for copy in (*copies, lm.tighten(TARIFF), lm.strengthen(TARIFF), TARIFF.replace(offset=0)):
         answer = lm.solve(copy).bilevel
         assert (answer.checked, answer.leader_objective) == (True, pytest.approx(-14))
     assert lm.solve(TARIFF.replace(conflicts=())).bilevel is None
-    assert lm.solve(TARIFF.replace(upper=TARIFF.upper + 1)).bilevel is None
 
 
 def test_the_command_shows_both_levels(capsys):

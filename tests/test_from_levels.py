@@ -10,6 +10,9 @@ import pytest
 import lpccmat as lm
 from benchmarks.statements import read_statement
 from lpccmat.cli import main
+from lpccmat.models.builder import Builder
+from lpccmat.models.indicators import add_indicators
+from lpccmat.models.semicontinuous import add_semicontinuous
 from lpccmat.solving.follower import follower_answers
 from tests import followers
 from tests.oracles import INF
@@ -189,3 +192,27 @@ def test_the_duality_inequality_has_no_entry_that_is_only_rounding():
     problem = lm.Problem.from_levels(both, [lm.Follower([1], [0, 1], [-1])])
     assert np.abs(problem.A.data).min() > 1e-10
     assert lm.solve(problem).objective == pytest.approx(0)
+
+
+@pytest.mark.parametrize("form", [lambda problem: problem, lm.tighten, lm.strengthen, lm.reformulate])
+def test_a_leaders_row_keeps_its_price_from_the_rows_and_bounds_that_were_added(form):
+    A = [[2, 1, 0, 0, 0], [0, 2, 2, 3, 1], [2, 2, 4, 2, 1], [1, -1, 2, 0, 3]]
+
+    def stated(budget):
+        both = lm.Problem([-3, 8, -4, -5, 2], A, row_upper=[budget, 15, 16, 23], upper=[3, 8, 10, 16, 19])
+        return lm.Problem.from_bilevel(both, [2, 3, 4], [1, 2, 3], [6, 4, 6], "max")
+
+    slope = (lm.solve(stated(4.01), gap=0).objective - lm.solve(stated(3.99), gap=0).objective) / 0.02
+    solution = lm.solve(problem := form(stated(4)))
+    assert list(solution.duals) == list(problem.row_names)
+    assert (solution.duals["r0"], solution.duals["strong_duality"]) == (pytest.approx(slope, rel=1e-4), 0)
+    assert solution.reduced_costs["x1"] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_side_that_an_added_row_states_has_its_price():
+    builder = Builder(lm.Problem([3, 2, 0], [[1, 0, 0]], row_lower=2, row_upper=7, lower=[0, 0, 1], upper=[9, 9, 1]))
+    add_indicators(builder, builder.matrix(), np.array([0]), np.array([2]), np.array([True]))
+    add_semicontinuous(builder, np.array([1]), np.array([4.0]))
+    problem = builder.problem()
+    solution = lm.solve(problem.replace(sense="min", lower=np.where(np.arange(problem.c.size) == 1, 1, problem.lower)))
+    assert (solution.objective, solution.duals["r0"], solution.reduced_costs["x1"]) == pytest.approx((14, 3, 2))

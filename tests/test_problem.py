@@ -60,13 +60,11 @@ def test_bad_input_is_refused_by_name(change, message):
         lm.Problem(**BASE | change)
 
 
-@pytest.mark.filterwarnings("error")
-def test_two_arrays_of_two_are_two_pairs_with_a_warning():
+def test_two_arrays_of_two_are_refused_as_ambiguous():
     xs, ys = np.array([0, 1]), np.array([2, 3])
     for conflicts in ((xs, ys), [xs, ys], ([0, 1], [2, 3])):
-        with pytest.warns(lm.LpccWarning, match="zip") as caught:
-            assert lm.Problem(np.ones(4), conflicts=conflicts).conflicts.tolist() == [[0, 1], [2, 3]]
-        assert caught[0].filename == __file__
+        with pytest.raises(lm.LpccError, match="zip"):
+            lm.Problem(np.ones(4), conflicts=conflicts)
     for conflicts in (zip(xs, ys, strict=True), [[0, 2], [1, 3]], ((0, 2), (1, 3)), np.array([[0, 2], [1, 3]])):
         assert lm.Problem(np.ones(4), conflicts=conflicts).conflicts.tolist() == [[0, 2], [1, 3]]
 

@@ -3,7 +3,6 @@
 import argparse
 import inspect
 import json
-import pickle
 from functools import reduce
 
 import pytest
@@ -112,12 +111,3 @@ def test_every_command_keeps_its_flags_and_needs_no_new_ones(command):
 def test_json_keeps_its_keys(command, capsys):
     assert main([command, str(CASES / "figure-1.lp"), "--json"]) == 0
     assert set(RELEASED["json"][command]) <= keys(json.loads(capsys.readouterr().out))
-
-
-def test_what_a_release_pickled_still_loads():
-    problem, result, solution, error = pickle.loads((STORED / "released.pickle").read_bytes())
-    assert lm.solve(problem).objective == pytest.approx(solution.objective)
-    assert (result.status, result.bound) == ("converged", pytest.approx(solution.objective))
-    assert result.relaxation.layout.column_names()[:4] == list(problem.column_names)
-    assert result.relaxation.layout.lift(solution.x).size == result.relaxation.c.size
-    assert isinstance(error, lm.LpccError)

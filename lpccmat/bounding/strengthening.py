@@ -104,12 +104,16 @@ def strengthen(
         warnings.warn(message, LpccWarning, stacklevel=2)
     if status is Status.NUMERICAL_LIMIT:
         warnings.warn("numerical trouble stopped the cuts short of the cover bound.", LpccWarning, stacklevel=2)
-    tighter = problem.replace(
-        A=sparse.vstack([problem.A, cuts.A[stated]]),
-        row_lower=np.r_[problem.row_lower, cuts.lower[stated]],
-        row_upper=np.r_[problem.row_upper, cuts.upper[stated]],
-        row_names=[*problem.row_names, *names],
-    ).unchecked(follower=problem.follower)
+    tighter = (
+        problem.unchecked(follower=None)
+        .replace(
+            A=sparse.vstack([problem.A, cuts.A[stated]]),
+            row_lower=np.r_[problem.row_lower, cuts.lower[stated]],
+            row_upper=np.r_[problem.row_upper, cuts.upper[stated]],
+            row_names=[*problem.row_names, *names],
+        )
+        .derived_from(problem)
+    )
     tracker.clock.explain_delay()
     if status is Status.INTERRUPTED:
         raise Interrupted(tighter)

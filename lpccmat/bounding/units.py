@@ -16,6 +16,7 @@ from lpccmat.errors import LpccError
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.results import Step
 from lpccmat.support.arrays import Ints, Matrix, canonical, entry_rows, interval, matrix, reduce_rows
+from lpccmat.support.labels import aligned
 from lpccmat.support.linear import Rows
 
 SMALLEST_ENTRY = -28
@@ -90,21 +91,24 @@ def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
             Y = Y * np.ldexp(1.0, np.r_[0, scaling.columns[point.lifting.leader]])[:, None]
         found = separator(Point(users_lifting(point.lifting), Matrix(Y) if sparse.issparse(Y) else Y))
         listed = found if isinstance(found, list | tuple) else [] if found is None else [found]
-        return [_scaled_cuts(cuts, scaling.columns.size, point.lifting.powers(scaling.columns)) for cuts in listed]
+        names = scaling.original.column_names
+        return [_scaled_cuts(cuts, names, point.lifting.powers(scaling.columns)) for cuts in listed]
 
     return scaled
 
 
-def _scaled_cuts(cuts: object, variables: int, powers: Ints) -> Cuts:
+def _scaled_cuts(cuts: object, names: Sequence[str], powers: Ints) -> Cuts:
     if not isinstance(cuts, Cuts):
         raise LpccError(f"a separator returned {type(cuts).__name__}; it must return Cuts, a list, or None.")
-    A = matrix(f"the {cuts.name} cuts' A", cuts.A)
-    if A.shape[1] not in (variables, powers.size):
+    what = {part: f"the {cuts.name} cuts' {part}" for part in ("A", "lower", "upper")}
+    inputs = {what["A"]: (cuts.A, "ij"), what["lower"]: (cuts.lower, "i"), what["upper"]: (cuts.upper, "i")}
+    (A, lower, upper), _ = aligned(inputs, {"j": names})
+    A = matrix(what["A"], A)
+    if A.shape[1] not in (len(names), powers.size):
         raise LpccError(
-            f"the {cuts.name} cuts have {A.shape[1]} columns; they need the problem's {variables} "
+            f"the {cuts.name} cuts have {A.shape[1]} columns; they need the problem's {len(names)} "
             f"or the relaxation's {powers.size}."
         )
-    sides = (f"the {cuts.name} cuts' lower", f"the {cuts.name} cuts' upper")
-    lower, upper = interval(sides, cuts.lower, cuts.upper, A.shape[0])
+    lower, upper = interval((what["lower"], what["upper"]), lower, upper, A.shape[0])
     A.data = np.ldexp(A.data, powers[A.indices])
     return replace(cuts, A=A, lower=lower, upper=upper)

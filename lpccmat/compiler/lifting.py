@@ -20,6 +20,7 @@ from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints, Matrix, entry_rows, row_entries, vector
 from lpccmat.support.conflicts import Variables
 from lpccmat.support.kernels import kernel
+from lpccmat.support.labels import in_order_of
 
 ZERO, ONE = -1, -2
 """What `Lifting.position` holds for the entries of Y that are constants."""
@@ -183,7 +184,7 @@ class Lifting:
 
     def lift(self, z: ArrayLike) -> Floats:
         """Return the columns' values at a point of the problem, where ``q_T = 1`` exactly when ``z[T] ≠ 0``."""
-        z = vector("z", z, self.problem.c.size)
+        z = vector("z", in_order_of(self.problem.column_names, "z", z), self.problem.c.size)
         q = (self.disjunctions.left @ np.abs(z) > 0).astype(np.float64)
         rows, columns = self.cells
         x: Floats = np.r_[1.0, q, 1 - q][rows] * np.r_[1.0, z][columns]

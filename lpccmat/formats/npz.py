@@ -7,6 +7,7 @@ import io
 import json
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -21,17 +22,19 @@ from lpccmat.compiler.neighbourhoods import Neighbourhoods
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError, TooLargeError
 from lpccmat.models.levels.stored import with_stored_follower
-from lpccmat.problem import LowerLevel, Problem
+from lpccmat.problem import LowerLevel, Problem, Statement
 from lpccmat.support.arrays import Matrix, entry_rows, matrix
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.sets import Sets
 
-VERSION = 5
-"""Version 4 has at most one follower, and only its columns and LP. Version 3 also lacks the count of added columns and
-the formulation duality, 2 also a follower, and 1 also sets."""
+VERSION = 6
+"""Version 5 lacks the statement of a model with levels, and the problem that a tighter one was made from. Version 4 has
+at most one follower, and only its columns and LP. Version 3 also lacks the count of added columns and the formulation
+duality, 2 also a follower, and 1 also sets."""
 
 VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
 OF_FOLLOWERS = ("columns", "rows", "owner", "row_owner", "signs", "stated_rows")
+OF_STATEMENTS = ("factors", "weights", "ties")
 
 
 def write_npz(model: Problem | Relaxation, file: IO[bytes]) -> None:
@@ -91,6 +94,11 @@ class _Writer:
             self.arrays |= {f"{key}follower.{part}": getattr(problem.follower, part) for part in OF_FOLLOWERS}
             self.matrix(key + "follower.gradient", problem.follower.gradient)
             self.matrix(key + "follower.duals", problem.follower.duals)
+            if (statement := problem.follower.statement) is not None:
+                self.problem(key + "statement.", statement.problem)
+                self.arrays |= {f"{key}statement.{part}": getattr(statement, part) for part in OF_STATEMENTS}
+        if problem.stated is not None:
+            self.problem(key + "stated.", problem.stated)
 
     def layout(self, key: str, layout: Layout) -> None:
         lifting, sets = layout.lifting, layout.lifting.disjunctions
@@ -155,6 +163,11 @@ class _Reader:
             if not 0 <= (added := int(self.arrays[key + "added_columns"])) <= problem.c.size:
                 raise ValueError("its count of added columns does not fit its columns")
             problem = problem.unchecked(added_columns=added)
+        if key + "stated.c" in self.arrays:
+            stated = self.problem(key + "stated.")
+            if stated.A.shape[0] > problem.A.shape[0] or stated.c.size > problem.c.size:
+                raise ValueError("it is smaller than the problem that it was made from")
+            problem = problem.unchecked(stated=stated)
         if key + "follower.columns" not in self.arrays:
             return problem
         columns, lp = self.arrays[key + "follower.columns"], Problem(**self.program(key + "follower."))
@@ -173,7 +186,21 @@ class _Reader:
             or not np.isin(np.r_[lower.owner, lower.row_owner], np.arange(lower.signs.size)).all()
         ):
             raise ValueError("its followers do not fit together")
+        if key + "statement.c" in self.arrays:
+            lower = replace(lower, statement=self.statement(key + "statement.", lower))
         return problem.unchecked(follower=lower)
+
+    def statement(self, key: str, lower: LowerLevel) -> Statement:
+        statement = Statement(self.problem(key), *(self.arrays[key + part] for part in OF_STATEMENTS))
+        n, places = lower.lp.c.size, lower.rows.size
+        if (
+            statement.problem.A.shape != (lower.stated_rows, n)
+            or statement.factors.shape != (statement.weights.size, 2)
+            or not ((statement.factors >= 0) & (statement.factors < n + places)).all()
+            or not ((statement.ties >= 0) & (statement.ties < [n, places])).all()
+        ):
+            raise ValueError("its statement does not fit its followers")
+        return statement
 
     def relaxation(self) -> Relaxation:
         relaxation = Relaxation(**self.program(""), layout=self.layout("layout."))

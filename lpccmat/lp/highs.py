@@ -302,6 +302,14 @@ class Solver:
         if basis.valid and not _failed(self._highs.setBasis(basis)):
             self._is_warm, self._is_new = True, False
 
+    def start_at(self, x: Floats) -> None:
+        """Start from a basis that HiGHS builds around this point."""
+        import highspy
+
+        solution = highspy.HighsSolution()
+        solution.col_value, solution.value_valid = x, True
+        self._is_new &= _failed(self._highs.setSolution(solution))
+
     def set_cutoff(self, value: float) -> None:
         """Let the dual simplex method stop once the minimum is known to be above this."""
         if self._cutoff != (scaled := float(value) * self._cost_scale):

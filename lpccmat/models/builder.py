@@ -35,7 +35,7 @@ class Builder:
     """The bounds, the sides and the ``offset`` may be changed in place."""
 
     def __init__(self, problem: Problem) -> None:
-        self._start, self._dropped = problem, np.empty(0, np.int64)
+        self._start, self._dropped = problem.unchecked(follower=None), np.empty(0, np.int64)
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.row_lower, self.row_upper = problem.row_lower.copy(), problem.row_upper.copy()
         self.column_names, self.row_names = list(problem.column_names), list(problem.row_names)

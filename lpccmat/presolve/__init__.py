@@ -67,7 +67,7 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
     tighter = problem.unchecked(
         lower=np.where(np.abs(back.lower) < INFINITY, back.lower, problem.lower),
         upper=np.where(np.abs(back.upper) < INFINITY, back.upper, problem.upper),
-    )
+    ).derived_from(problem)
     clock.explain_delay()
     if interrupted:
         raise Interrupted(tighter)

@@ -69,4 +69,5 @@ def restricted(problem: Problem, rows: Ints, columns: Ints) -> Problem:
         column_names=tuple(problem.column_names[j] for j in columns.tolist()),
         row_names=tuple(problem.row_names[i] for i in rows.tolist()),
         follower=None,
+        stated=None,
     )

@@ -78,8 +78,8 @@ def reformulate(problem: Problem, time_limit: float | None = None, radius: int |
     warn_of_inexact_levels(problem)
     clock.explain_delay()
     if interrupted:
-        raise Interrupted(work.result())
-    return work.result()
+        raise Interrupted(work.result().derived_from(problem))
+    return work.result().derived_from(problem)
 
 
 def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
@@ -124,7 +124,7 @@ def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
             "objective is no worse than at a known one. The optimum is the same; call to_mip again after any change."
         )
         warnings.warn(message, LpccWarning, stacklevel=2)
-    return with_switches(work.result()).unchecked(follower=problem.follower)
+    return with_switches(work.result()).derived_from(problem)
 
 
 def _first_point(scaling: Scaling, clock: Clock) -> Floats | None:
@@ -193,7 +193,7 @@ class _Reformulation:
         products = builder.add_columns(lp.layout.column_names()[n:])
         builder.lower[products], builder.upper[products] = lp.lower[n:], lp.upper[n:]
         builder.add_rows(lp.layout.row_names()[m:], lp.A[m:], lp.row_lower[m:], lp.row_upper[m:])
-        return without_pairs(builder.problem(), lifted, for_mip=self.for_mip).unchecked(follower=self.problem.follower)
+        return without_pairs(builder.problem(), lifted, for_mip=self.for_mip)
 
 
 def _fit_for_a_solver(proved: Problem, stated: Problem) -> Box:

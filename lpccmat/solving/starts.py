@@ -20,6 +20,7 @@ from lpccmat.solving.plan import begin
 from lpccmat.solving.search import Search
 from lpccmat.support.arrays import Bools, Floats, numbers, vector
 from lpccmat.support.conflicts import Variables
+from lpccmat.support.labels import by_name
 from lpccmat.support.threads import Clock, OutOfTime, run_all
 
 WIDTHS = (0.0, 1e-6, 1e-4, 1e-2, 1e-1)
@@ -44,7 +45,7 @@ class Start:
         n = problem.c.size
         both_levels = n if problem.follower is None else problem.follower.lp.c.size
         own = min(n - problem.added_columns, both_levels)
-        if isinstance(start, Mapping):
+        if isinstance(start := by_name(problem.column_names, "start", start), Mapping):
             variables = Variables(problem.column_names)
             columns = np.array([variables.position(name, "start") for name in start], np.int64)
             values = vector("start", list(start.values()), len(start))

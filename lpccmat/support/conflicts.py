@@ -1,6 +1,5 @@
 """The ways to name a variable or give a conflict graph, reduced to positions."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lpccmat.errors import LpccError, LpccWarning, suggestion
+from lpccmat.errors import LpccError, suggestion
 from lpccmat.support.arrays import Ints, entry_rows, matrix
 
 
@@ -45,11 +44,10 @@ def conflict_pairs(conflicts: Any, names: Sequence[str]) -> Ints:
     """Return the distinct pairs ``i <= j`` in order, from pairs, a graph or a sparse adjacency matrix."""
     count = len(names)
     if _may_be_two_columns(conflicts):
-        message = (
-            "conflicts is two arrays of length 2, and each is taken as a pair. If they are the first and the second "
-            "ends, pass zip(*conflicts); to keep this reading without a warning, pass a list of tuples."
+        raise LpccError(
+            "conflicts is two arrays of length 2, which may be two pairs, or the first and the second ends. For pairs, "
+            "pass a list of tuples; for ends, pass zip(*conflicts)."
         )
-        warnings.warn(message, LpccWarning, stacklevel=3)
     if sparse.issparse(conflicts):
         adjacency = matrix("conflicts", conflicts, count, count)
         pairs = np.column_stack([entry_rows(adjacency), adjacency.indices])

@@ -11,6 +11,7 @@ from lpccmat.errors import LpccError, check_choice
 from lpccmat.lp.rounding import UNDERFLOW, doubt
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, entry_rows, frozen, vector
 from lpccmat.support.kernels import kernel
+from lpccmat.support.labels import in_order_of
 from lpccmat.support.linear import Box, Rows
 
 
@@ -81,7 +82,7 @@ class LeaderLifting(Lifting):
         return np.concatenate([of_columns, of_columns[self.ends[0]] + of_columns[self.ends[1]]])
 
     def lift(self, z: ArrayLike) -> Floats:
-        z = vector("z", z, self.problem.c.size)
+        z = vector("z", in_order_of(self.problem.column_names, "z", z), self.problem.c.size)
         return np.concatenate([z, z[self.ends[0]] * z[self.ends[1]]])
 
     def column(self, kind: str, set: int | str | None = None, variable: int | str | None = None) -> int | None:

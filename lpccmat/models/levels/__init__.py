@@ -18,7 +18,7 @@ from lpccmat.models.complementarity import Terms, multipliers
 from lpccmat.models.levels.duality import add_strong_duality
 from lpccmat.models.levels.products import Product, add_leaders_products
 from lpccmat.models.levels.statement import Dual, Follower, lower_level, triples, with_continuous_followers
-from lpccmat.problem import LowerLevel, Problem, check_problem
+from lpccmat.problem import LowerLevel, Problem, Statement, check_problem
 from lpccmat.support.arrays import Matrix, canonical, named, scale_rows, units
 from lpccmat.support.conflicts import Variables
 from lpccmat.support.linear import Rows, Sense
@@ -28,7 +28,7 @@ def from_bilevel(problem: Problem, columns: Any, rows: Any, c: Any, sense: Sense
     """See `Problem.from_bilevel`."""
     check_problem(problem)
     lower = lower_level(problem, [Follower(columns, rows, c, sense)], ["follower_"])
-    return _with_conditions(with_continuous_followers(problem, lower.columns, bool(relax)), lower, [], {})
+    return with_conditions(lower, _statement(with_continuous_followers(problem, lower.columns, bool(relax)), [], {}))
 
 
 def from_levels(problem: Problem, followers: Any, products: Any, duals: Any) -> Problem:
@@ -43,7 +43,12 @@ def from_levels(problem: Problem, followers: Any, products: Any, duals: Any) -> 
     factors = _Factors(problem, lower)
     tied = {factors.leaders_column(column): factors.row(row, "duals") for column, row in (duals or {}).items()}
     terms = [factors.product(*term, tied) for term in triples("products", products)]
-    return _with_conditions(with_continuous_followers(problem, lower.columns, None), lower, terms, tied)
+    return with_conditions(lower, _statement(with_continuous_followers(problem, lower.columns, None), terms, tied))
+
+
+def _statement(problem: Problem, products: Sequence[Product], tied: Mapping[int, int]) -> Statement:
+    factors, ties = (np.array(pairs, np.int64).reshape(-1, 2) for pairs in ([p[:2] for p in products], [*tied.items()]))
+    return Statement(problem, factors, np.array([product.value for product in products]), ties)
 
 
 class _Factors:
@@ -78,7 +83,9 @@ class _Factors:
         return Product(a, b, value)
 
 
-def _with_conditions(problem: Problem, lower: LowerLevel, products: Sequence[Product], tied: dict[int, int]) -> Problem:
+def with_conditions(lower: LowerLevel, statement: Statement) -> Problem:
+    """Return the stated problem with the conditions under which the followers are optimal."""
+    problem, products = statement.problem, list(map(Product, *statement.factors.T.tolist(), statement.weights.tolist()))
     builder, columns, lp = Builder(problem), lower.columns, lower.lp
     # A row without a follower's variables binds only the leader, and needs no multiplier.
     used = np.flatnonzero(np.diff(lp.A[:, columns].indptr))
@@ -93,8 +100,8 @@ def _with_conditions(problem: Problem, lower: LowerLevel, products: Sequence[Pro
     add_leaders_products(builder, problem, lower, products, used, obeyed, duals)
 
     of_rows = Matrix(units(used, lower.rows.size).T @ duals[: used.size])
-    lower = replace(lower, duals=canonical(scale_rows(lower.signs[lower.row_owner], of_rows)))
-    prices, places = np.array(list(tied.items()), np.int64).reshape(-1, 2).T
+    lower = replace(lower, duals=canonical(scale_rows(lower.signs[lower.row_owner], of_rows)), statement=statement)
+    prices, places = statement.ties.T
     ties = builder.add_rows(named("price", problem.column_names, prices), -lower.duals[places], 0.0, 0.0)
     builder.add_entries(ties, prices, 1.0)
     return builder.problem().unchecked(follower=lower)

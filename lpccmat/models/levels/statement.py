@@ -1,8 +1,8 @@
 """`Follower` and `Dual`, as users state them, and the checks that make one lower level of the followers."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from lpccmat.problem import LowerLevel, Problem
 from lpccmat.support.arrays import Floats, Ints, Matrix, entry_rows, vector
 from lpccmat.support.conflicts import Variables
 from lpccmat.support.decimals import summed_matrix
-from lpccmat.support.linear import LinearProgram, Sense
+from lpccmat.support.labels import by_name
+from lpccmat.support.linear import Sense
 
 NEARLY_CONVEX = 1e-10
 """With its diagonal scaled to 1, a follower's quadratic part may have eigenvalues this far below zero."""
@@ -72,16 +73,23 @@ def lower_level(problem: Problem, followers: Sequence[Follower], labels: Sequenc
     _refuse_shared("column", own, problem.column_names)
     _refuse_shared("row", own_rows, problem.row_names)
 
-    place, cost, A = np.full(n, -1), np.zeros(n), problem.A[own_rows]
+    place, cost = np.full(n, -1), np.zeros(n)
     place[own], cost[own] = np.arange(own.size), signs[0] * np.concatenate(costs)
     gradient = summed_matrix([(place[i], j, value) for each in gradients for i, j, value in each], (own.size, n))
-    of_column = np.r_[owner, -1][place]
-    _refuse_others_columns(problem, A, row_owner, of_column, [f"row {problem.row_names[i]!r}" for i in own_rows])
-    _refuse_others_columns(problem, gradient, owner, of_column, ["a follower's objective"] * own.size)
+    lp = problem.changed(c=cost, offset=0.0, sense=followers[0].sense)
+    lower = LowerLevel(own, lp, own_rows, owner, row_owner, np.array(signs), gradient, Matrix((own_rows.size, n)), m)
+    lower = over_rows_of(problem, lower)
+    _refuse_others_columns(problem, lower, gradient, owner, lambda _: "a follower's objective")
     _check_convex(gradient[:, own], own, problem)
-    sides, box = (problem.row_lower[own_rows], problem.row_upper[own_rows]), (problem.lower, problem.upper)
-    lp = LinearProgram(cost, A, *sides, *box, 0.0, followers[0].sense)
-    return LowerLevel(own, lp, own_rows, owner, row_owner, np.array(signs), gradient, Matrix((own_rows.size, n)), m)
+    return lower
+
+
+def over_rows_of(problem: Problem, lower: LowerLevel) -> LowerLevel:
+    """Return the followers with the entries, sides and bounds that a problem has for their rows and columns."""
+    rows, A = lower.rows, problem.A[lower.rows]
+    _refuse_others_columns(problem, lower, A, lower.row_owner, lambda k: f"row {problem.row_names[rows[k]]!r}")
+    sides = {"row_lower": problem.row_lower[rows], "row_upper": problem.row_upper[rows]}
+    return replace(lower, lp=lower.lp.changed(A=A, **sides, lower=problem.lower, upper=problem.upper))
 
 
 def with_continuous_followers(problem: Problem, columns: Ints, relax: bool | None) -> Problem:
@@ -90,17 +98,17 @@ def with_continuous_followers(problem: Problem, columns: Ints, relax: bool | Non
     if len(set(names)) < len(names):
         twice = Counter(names).most_common(1)[0][0]
         raise LpccError(f"several columns are named {twice!r}, and a bilevel answer goes by name; rename them.")
-    if (members := np.intersect1d(columns, problem.members)).size:
-        raise LpccError(
-            f"the follower's variable {names[members[0]]!r} has a conflict, and optimality conditions describe only a "
-            "follower that is an LP. If the conflict binds the leader, state it on a leader's copy of the variable."
-        )
     if (whole := columns[problem.integer[columns]]).size and not relax:
         remedy = "Make it" if relax is None else "relax_follower=True (--relax-follower) makes it"
         raise LpccError(
             f"the follower's variable {names[whole[0]]!r} is integer, and optimality conditions describe only a "
             f"continuous follower. {remedy} continuous. That is another problem, whose optimum is no bound on this "
             "one's."
+        )
+    if (members := np.intersect1d(columns, problem.members)).size:
+        raise LpccError(
+            f"the follower's variable {names[members[0]]!r} has a conflict, and optimality conditions describe only a "
+            "follower that is an LP. If the conflict binds the leader, state it on a leader's copy of the variable."
         )
     return problem.unchecked(integer=problem.integer & ~np.isin(np.arange(len(names)), whole))
 
@@ -149,7 +157,7 @@ def _positions(what: str, given: Any, known: Variables) -> Ints:
 
 def _in_order(c: Any, columns: Ints, variables: Variables, label: str) -> Any:
     """Return the costs as a list over the follower's columns, with zero for any that a mapping leaves out."""
-    if not isinstance(c, Mapping):
+    if not isinstance(c := by_name(variables.names, f"{label}c", c), Mapping):
         return c
     costs = {variables.position(name, f"{label}c"): value for name, value in c.items()}
     if others := costs.keys() - set(columns.tolist()):
@@ -162,11 +170,15 @@ def _refuse_shared(kind: str, positions: Ints, names: Sequence[str]) -> None:
         raise LpccError(f"two followers have the {kind} {names[int(counts.argmax())]!r}; give each one of its own.")
 
 
-def _refuse_others_columns(problem: Problem, A: Matrix, owner: Ints, of_column: Ints, places: Sequence[str]) -> None:
+def _refuse_others_columns(
+    problem: Problem, lower: LowerLevel, A: Matrix, owner: Ints, place: Callable[[int], str]
+) -> None:
+    of_column = np.full(problem.c.size, -1)
+    of_column[lower.columns] = lower.owner
     rows, users = entry_rows(A), of_column[A.indices]
     if (foreign := np.flatnonzero((users >= 0) & (users != owner[rows]))).size:
         raise LpccError(
-            f"{places[rows[foreign[0]]]} holds {problem.column_names[A.indices[foreign[0]]]!r}, which is another "
+            f"{place(rows[foreign[0]])} holds {problem.column_names[A.indices[foreign[0]]]!r}, which is another "
             "follower's. Followers share only the leader's columns: make these two one, or give the row to the leader."
         )
 
