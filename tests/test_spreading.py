@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import socket
+import threading
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 
 import numpy as np
@@ -127,8 +128,30 @@ def test_an_executor_that_fails_in_mid_search_loses_no_node(threads, how):
 
     with spread_at_once(), pytest.warns(lm.LpccWarning, match="the executor failed .* went on in this process"):
         solution = lm.solve(hard(26), 60, strategy="branch", executor=Watched(threads, fail))
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("lpccmat_")]
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(lm.solve(hard(26), strategy="mip").objective)
+
+
+def test_a_task_whose_future_never_ends_is_sent_again(threads, monkeypatch):
+    monkeypatch.setattr(dispatcher, "SILENT_SECONDS", 0.2)
+    watched = Watched(threads, lambda number: Future() if number in (0, 3, 4) else None)
+    with spread_at_once():
+        solution = lm.solve(hard(26), 60, strategy="branch", executor=watched)
+    assert (solution.status, watched.futures[0].cancelled()) == ("optimal", True)
+    assert solution.objective == pytest.approx(lm.solve(hard(26), strategy="mip").objective)
+
+
+def test_a_workers_error_that_comes_after_the_end_of_the_search_reaches_the_caller(threads):
+    watched = Watched(threads, lambda _: Future())
+
+    def progress(_):
+        if watched.futures:
+            threading.Timer(0.2, watched.futures[0].set_exception, [lm.LpccError("from a worker")]).start()
+            raise KeyboardInterrupt
+
+    with spread_at_once(), pytest.raises(lm.LpccError, match="from a worker"):
+        lm.solve(hard(120), 60, strategy="branch", progress=progress, executor=watched)
 
 
 def test_what_is_no_executor_or_never_works_is_refused_with_the_cause(threads):

@@ -4,7 +4,7 @@ Which helpers a problem gets is in `lpccmat.solving.plan`, and how they share th
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from lpccmat.solving.effort import Schedule
 from lpccmat.solving.engines import Engine
 from lpccmat.solving.spreading.dispatcher import Dispatcher
 from lpccmat.support.threads import Clock, OutOfTime, run_all
+from lpccmat.support.workers import Workers
 
 
 class Search:
@@ -129,22 +130,19 @@ class Search:
 
         def work() -> None:
             try:
-                with suppress(OutOfTime):  # so that it cannot hide another thread's error
-                    while not self.ended:
-                        self.clock.check()
-                        self.step()
+                while not self.ended:
+                    self.clock.check()
+                    self.step()
             finally:
                 self.clock.cancel()
 
-        try:
+        with Workers(self.clock.grace), closing(self):  # the helpers' own threads end when it is closed
             with suppress(OutOfTime):
                 run_all([self.step], self.clock)
                 run_all([work] * (0 if self.ended else self.clock.threads), self.clock)
             # Helpers that were stopped look as if they had ended.
             if not self.finished and not (self.ended and self._outer.remaining):
                 raise OutOfTime
-        finally:
-            self.close()
 
     def close(self) -> None:
         self.clock.cancel()

@@ -2,13 +2,15 @@
 
 import multiprocessing
 import os
+import platform
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 
+import lpccmat
 from lpccmat.errors import LpccError
 from lpccmat.support import threads
 from lpccmat.support.extras import require
@@ -16,9 +18,20 @@ from lpccmat.support.extras import require
 CONNECT_SECONDS = 10.0
 
 
+def check_version(version: str) -> None:
+    """Refuse a task from a caller with another lpccmat. An executor sends functions by name, and does not compare."""
+    if version != lpccmat.__version__:
+        raise LpccError(
+            f"a worker on {platform.node()} has lpccmat {lpccmat.__version__}, and the caller {version}; "
+            "install the same version on both."
+        )
+
+
 @contextmanager
 def local_processes(workers: int | None = None) -> Iterator[Executor]:
     """Yield a pool with one process for each core. Its processes end with it, even if this one is killed."""
+    from concurrent.futures import ProcessPoolExecutor  # this import fails once the main thread has ended
+
     if workers is not None and workers < 1:
         raise LpccError(f"workers is {workers}; it must be 1 or more.")
     workers, context = workers or threads.cores(), multiprocessing.get_context("spawn")

@@ -8,20 +8,23 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from contextvars import copy_context
-from functools import partial
 
-from lpccmat.support.threads import GRACE, Clock, OutOfTime, on_new_thread
+from lpccmat.support.threads import GRACE, Clock, OutOfTime
+from lpccmat.support.workers import Workers, open_block
 
 
 class Pausable:
-    """A task that runs in turns. Its clock ends with the given one, but has no limit of its own to take shares of."""
+    """A task that runs in turns. Its clock ends with the given one, but has no limit of its own to take shares of.
+
+    Its thread belongs to the block of `Workers` in which it is made.
+    """
 
     def __init__(self, task: Callable[[Clock], object], clock: Clock, now: Callable[[], float]) -> None:
         self._task, self._now, self._until = task, now, 0.0
         self._clock, self._alone = clock.unlimited(), clock.threads == 1
         self._clock.pause, self._clock.threads = self._pause, 1
         self._may_run, self._has_run = threading.Semaphore(0), threading.Semaphore(0)
+        self._workers = open_block() or Workers(clock.grace)
         self._future: Future[None] | None = None
         self._thread, self._ended = 0, False
 
@@ -29,7 +32,7 @@ class Pausable:
         """Let the task run until ``now`` has moved on this far, and say whether it has more to do."""
         self._until = self._now() + budget
         if self._future is None:
-            self._future = on_new_thread(partial(copy_context().run, self._run))
+            self._future = self._workers.start(self._run)
         else:
             self._may_run.release()
         while not self._has_run.acquire(timeout=0.02):
@@ -52,7 +55,7 @@ class Pausable:
             with suppress(OutOfTime), self._clock.enforced():
                 self._task(self._clock)
         finally:
-            self._ended = True
+            self._thread, self._ended = 0, True
             self._has_run.release()
 
     def _pause(self) -> None:

@@ -8,16 +8,16 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, wait
-from contextlib import contextmanager
-from contextvars import copy_context
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from numbers import Integral, Real
 from typing import TypeVar
 
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.support.delays import LEDGER
+from lpccmat.support.workers import POLL, Workers, is_worker, open_block
 
 Result = TypeVar("Result")
 
@@ -25,6 +25,7 @@ MAX_THREADS = 8
 """Work is cut into the same chunks on every machine, so results do not depend on how many threads run."""
 
 GRACE = 0.7
+"""A call waits for its threads until this many seconds past its time limit."""
 
 CHECK_WORK = 1e-4
 """The Python between two looks at the clock counts as this many seconds of work."""
@@ -32,7 +33,7 @@ CHECK_WORK = 1e-4
 _here = threading.local()
 
 
-class OutOfTime(Exception):
+class OutOfTime(CancelledError):
     """Raised inside the package to unwind to the call that owns the clock."""
 
 
@@ -57,12 +58,14 @@ class Clock:
         self.pause: Callable[[], None] = lambda: None
         """What `check` does first: a task that takes turns with others rests in it."""
         self._work = [0.0]
+        self._stops: dict[Callable[[], object], Clock] = {}
         self._start, self._delay = time.perf_counter(), LEDGER.now()
 
     def share(self, seconds: float) -> "Clock":
         """Return a clock that runs out after this long, or with this one. Cancelling it leaves this one running."""
         child = Clock(min(seconds, self.remaining), self.threads)
         child._parent, child.tick, child.pause, child._work = self, self.tick, self.pause, self._work
+        child._stops = self._stops
         return child
 
     def unlimited(self) -> "Clock":
@@ -85,6 +88,18 @@ class Clock:
 
     def cancel(self) -> None:
         self._cancelled = True
+        for stop, clock in self._stops.copy().items():
+            if clock.cancelled:
+                stop()
+
+    @contextmanager
+    def on_cancel(self, stop: Callable[[], object]) -> Iterator[None]:
+        """Within this, a thread that cancels the clock calls ``stop``, to end a native call that does not check it."""
+        self._stops[stop] = self
+        try:
+            yield
+        finally:
+            del self._stops[stop]
 
     @property
     def elapsed(self) -> float:
@@ -94,6 +109,10 @@ class Clock:
     def remaining(self) -> float:
         own = 0.0 if self._cancelled else max(0.0, self.limit - self.elapsed)
         return own if self._parent is None else min(own, self._parent.remaining)
+
+    def grace(self) -> float:
+        """Return the seconds that the whole call may still wait for its threads, whether or not it was cancelled."""
+        return self.limit + GRACE - self.elapsed if self._parent is None else self._parent.grace()
 
     @property
     def compile_time(self) -> float:
@@ -118,10 +137,14 @@ class Clock:
 
     @contextmanager
     def enforced(self) -> Iterator[None]:
-        """Within this, a kernel that is not compiled yet gives up when the time is out, which raises `OutOfTime`."""
+        """Within this, a kernel that is not compiled yet gives up when the time is out, which raises `OutOfTime`.
+
+        On the calling thread it is also a block of `Workers`, so that many short tasks need only a few threads.
+        """
         outer, _here.clock = getattr(_here, "clock", None), self
         try:
-            yield
+            with nullcontext() if is_worker() else Workers(self.grace):
+                yield
         except Abandoned:
             raise OutOfTime from None
         finally:
@@ -142,68 +165,16 @@ def thread_count() -> int:
     return min(cores(), MAX_THREADS)
 
 
-@cache
-def _workers() -> Executor:
-    from concurrent.futures import ThreadPoolExecutor  # even this import fails once the main thread has ended
-
-    # Threads start only when none is idle; the room is for callers on several threads of their own.
-    return ThreadPoolExecutor(64, "lpccmat", initializer=_become_worker)
-
-
-def _become_worker() -> None:
-    _here.worker = True
-
-
-def _start(task: Callable[[], Result]) -> Future[Result]:
-    """Start a task on a worker. Python closes all pools when the main thread ends, and then it gets a new thread."""
-    try:
-        return _workers().submit(task)
-    except RuntimeError:
-        if threading.main_thread().is_alive() and not getattr(threading, "_SHUTTING_DOWN", False):
-            raise
-    return on_new_thread(task)
-
-
-def on_new_thread(task: Callable[[], Result]) -> Future[Result]:
-    """Start a task on a worker of its own."""
-    future: Future[Result] = Future()
-
-    def work() -> None:
-        _become_worker()
-        try:
-            future.set_result(task())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, name="lpccmat").start()
-    return future
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_workers.cache_clear)
-
-
 def run_all(tasks: Sequence[Callable[[], Result]], clock: Clock) -> list[Result]:
     """Run the tasks side by side. On Ctrl-C, cancel the clock, wait for them, and re-raise.
 
-    HiGHS's presolve cannot be stopped, so a task that outlasts the clock by `GRACE` is left to end
-    by itself. After `OutOfTime`, whatever it works on must not be used again.
+    A task that outlasts the whole call's time limit by `GRACE` is left to end by itself. After `OutOfTime`, whatever
+    it works on must not be used again.
     """
-    if getattr(_here, "worker", False):
+    if is_worker():
         return [task() for task in tasks]
-    futures = [_start(partial(copy_context().run, _within, clock, task)) for task in tasks]
-    try:
-        # A wait with no timeout cannot be interrupted on Windows.
-        while wait(futures, timeout=0.1).not_done and clock.remaining:
-            clock.tick()
-        clock.tick()
-    except BaseException:
-        clock.cancel()
-        wait(futures, timeout=GRACE)
-        raise
-    if wait(futures, timeout=GRACE).not_done:
-        raise OutOfTime
-    return [future.result() for future in futures]
+    with _workers(clock) as workers:
+        return _results(workers, (workers.start(partial(_within, clock, task)) for task in tasks), clock)
 
 
 @contextmanager
@@ -214,11 +185,34 @@ def ahead(task: Callable[[Clock], Result], clock: Clock) -> Iterator[Callable[[]
         return
     own = clock.share(math.inf)
     own.limit, own._start = clock.limit, clock._start
-    future = _start(partial(copy_context().run, _within, own, partial(task, own)))
+    with _workers(clock) as workers:
+        try:
+            future = workers.start(partial(_within, own, partial(task, own)))
+            yield lambda: _results(workers, [future], clock)[0]
+        finally:
+            own.cancel()
+
+
+def _workers(clock: Clock) -> AbstractContextManager[Workers]:
+    """Return the block of `Workers` that is open, or else a new one."""
+    return nullcontext(outer) if (outer := open_block()) else Workers(clock.grace)
+
+
+def _results(workers: Workers, starting: Iterable[Future[Result]], clock: Clock) -> list[Result]:
+    futures: list[Future[Result]] = []
     try:
-        yield lambda: run_all([future.result], clock)[0]
-    finally:
-        own.cancel()
+        futures.extend(starting)
+        while wait(futures, POLL).not_done and clock.remaining:
+            clock.tick()
+        clock.tick()
+    except BaseException:
+        clock.cancel()
+        with suppress(OutOfTime):
+            workers.results(futures, clock.grace)
+        raise
+    if (results := workers.results(futures, clock.grace)) is None:
+        raise OutOfTime
+    return results
 
 
 def _within(clock: Clock, task: Callable[[], Result]) -> Result:

@@ -2,16 +2,16 @@
 
 An executor does not say how many workers it has. So twice as many tasks are kept under way as workers have answered,
 which finds them all in a few rounds and leaves each a task to go on with. Scheduling and retries are the executor's.
+But Dask never ends a future whose result it failed to fetch, so after a long silence the tasks are sent again.
 """
 
 import pickle
 import threading
-import time
 from collections import defaultdict
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import count
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import lpccmat
@@ -19,7 +19,8 @@ from lpccmat.errors import LpccError
 from lpccmat.solving.spreading import tasks
 from lpccmat.solving.spreading.engine import SpreadEngine
 from lpccmat.solving.spreading.tasks import Report, Task
-from lpccmat.support.threads import GRACE, Clock, OutOfTime, on_new_thread
+from lpccmat.support.threads import GRACE, Clock, OutOfTime
+from lpccmat.support.workers import POLL, Workers
 
 TASKS_A_WORKER = 2
 """One that it is working on, and one to go on with."""
@@ -31,6 +32,9 @@ Each task costs an executor some time, but one that has begun cannot be cancelle
 
 TASK_SHARE = 0.1
 """Between those, a task takes this share of the time so far, so that a short search hears of new points soon."""
+
+SILENT_SECONDS = 5.0
+"""If no task comes back for this long, all count as lost. It doubles each time, so that slow ones get to finish."""
 
 
 class _Sent(NamedTuple):
@@ -50,29 +54,27 @@ class Dispatcher:
         self._done: SimpleQueue[Future[bytes] | None] = SimpleQueue()
         self._lacking = defaultdict[str, dict[str, str | None]](dict)
         """For each model's token, the processes that have asked for it, with their Dask addresses."""
-        self._thread: Future[None] | None = None
-        self._lock, self._is_closed, self._error = threading.Lock(), False, list[Exception]()
+        self._thread, self._has_begun, self._patience = Workers(clock.grace), False, SILENT_SECONDS
+        self._lock, self._is_closed, self._error = threading.Lock(), False, list[BaseException]()
+        self._at_end = ExitStack()
         self.workers, self.failure = set[tuple[str, int]](), ""
 
     def add(self, engine: SpreadEngine) -> None:
         with self._lock:
             engine.error, self._engines = self._error, [*(each for each in self._engines if not each.is_over), engine]
-            if self._thread is None and not self._is_closed:
-                self._thread = on_new_thread(self._run)
+            if not self._has_begun and not self._is_closed:
+                self._has_begun = True
+                self._thread.start(self._run)
         self._done.put(None)
 
     def close(self) -> None:
-        """Send nothing more, and wait for the tasks under way, since one that has begun cannot be cancelled."""
+        """Send nothing more, wait for the tasks under way, and raise any error that the search has not seen."""
         with self._lock:
-            self._is_closed, start = True, time.perf_counter()
-        if self._thread is not None:
-            self._done.put(None)
-            wait([self._thread], GRACE)
-        until = start + GRACE + TASKS_A_WORKER * self._budget
-        for future in wait(self._running.copy(), max(until - time.perf_counter(), 0.0)).not_done:
-            future.cancel()
-        if self.failure:
-            self._executor.shutdown(wait=False)
+            self._is_closed = True
+        self._done.put(None)
+        self._thread.close()
+        if self._error:
+            raise self._error[0]
 
     @property
     def _budget(self) -> float:
@@ -82,13 +84,40 @@ class Dispatcher:
 
     def _run(self) -> None:
         try:
-            while not self._is_closed:
-                self._send_tasks()
-                with suppress(OutOfTime):
-                    if (future := self._done.get()) is not None and future in self._running:
-                        self._receive(future, self._running.pop(future))
-        except Exception as error:  # the engines raise it on the search's threads
+            with self._at_end:
+                self._at_end.callback(self._recall)
+                while not self._is_closed:
+                    self._send_tasks()
+                    with suppress(OutOfTime):
+                        self._await_report()
+                self._await_last_tasks()
+        except BaseException as error:  # the engines raise it on the search's threads
             self._error.append(error)
+
+    def _await_report(self) -> None:
+        try:
+            future = self._done.get(timeout=self._patience if self._running and not self.failure else None)
+        except Empty:
+            self._patience *= 2
+            self._recall()
+        else:
+            if future is not None and future in self._running:
+                self._receive(future, self._running.pop(future))
+
+    def _await_last_tasks(self) -> None:
+        """Wait for the tasks under way, since one that has begun cannot be cancelled."""
+        seconds = min(GRACE + TASKS_A_WORKER * self._budget, self._clock.grace() - POLL)
+        for future in wait(self._running, max(seconds, 0.0)).done:
+            if not future.cancelled() and (error := future.exception()) is not None:
+                self.failure = self._cause(error)
+                return
+
+    def _recall(self) -> None:
+        """Give up the tasks under way. Their nodes wait for others."""
+        running, self._running = self._running, {}
+        for future, sent in running.items():
+            sent.engine.take_back(sent.number, None)
+            future.cancel()
 
     def _send_tasks(self) -> None:
         room = TASKS_A_WORKER * max(len(self.workers), 1)
@@ -134,7 +163,16 @@ class Dispatcher:
         sent.engine.take_back(sent.number, report)
 
     def _go_on_alone(self, error: Exception) -> None:
-        """An executor that never worked, or has the wrong package, is the user's to mend. Another must lose no node."""
+        from concurrent.futures import ThreadPoolExecutor  # this import fails once the main thread has ended
+
+        self.failure, self.workers = self._cause(error), set()
+        self._recall()
+        self._lacking.clear()
+        self._executor = ThreadPoolExecutor(self._clock.threads, "lpccmat")
+        self._at_end.callback(self._executor.shutdown, cancel_futures=True)
+
+    def _cause(self, error: BaseException) -> str:
+        """Describe the executor's failure. Raise it if the executor never worked, or has the wrong package."""
         cause = f"{type(error).__name__}: {error}".removesuffix(": ").rstrip(".")
         if isinstance(error, LpccError) or self.failure:
             raise error
@@ -143,12 +181,4 @@ class Dispatcher:
                 f"the executor could not run a task ({cause}). It must be open, and its workers and any scheduler "
                 f"need lpccmat {lpccmat.__version__}."
             )
-        for future, sent in self._running.items():
-            sent.engine.take_back(sent.number, None)
-            with suppress(Exception):  # a Dask client that has closed raises here too
-                future.cancel()
-        from concurrent.futures import ThreadPoolExecutor  # this import fails once the main thread has ended
-
-        self._executor, self.failure = ThreadPoolExecutor(self._clock.threads, "lpccmat"), cause
-        self._running, self.workers = {}, set()
-        self._lacking.clear()
+        return cause

@@ -36,7 +36,7 @@ class SpreadEngine:
         self._waiting, self._lent, self._lock = bundled(nodes), dict[int, list[Bundle]](), threading.Lock()
         self._bytes = sum(len(bundle.packed) for bundle in self._waiting)
         self.nodes, self.waited, self.used, self._pace = 0, CHECK_WORK, 0.0, 1
-        self.is_replaced, self.error, self._over = False, list[Exception](), threading.Event()
+        self.is_replaced, self.error, self._over = False, list[BaseException](), threading.Event()
 
     @property
     def bound(self) -> float:

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import lpccmat
 from lpccmat.errors import LpccError
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.problem import Problem
@@ -27,6 +26,7 @@ from lpccmat.solving.engines.sparse import SparseEngine
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.spreading.bundles import Bundle, bundled, unpacked
 from lpccmat.support.arrays import Floats, Ints, Matrix
+from lpccmat.support.executors import check_version
 from lpccmat.support.threads import Clock, OutOfTime
 
 KEPT_SECONDS = 60.0
@@ -112,6 +112,14 @@ class Report(NamedTuple):
     lacks_model: bool = False
 
 
+class _WallClock(Clock):
+    """Gives the time as its work. A task need not be repeatable, and must keep its budget on a slow or busy core."""
+
+    @property
+    def work(self) -> float:
+        return self.elapsed
+
+
 @dataclass
 class _Kept:
     """A model, and an engine for each thread."""
@@ -126,11 +134,7 @@ _kept: dict[str, _Kept] = {}
 
 def run(version: str, pickled_task: bytes, model: bytes | None) -> bytes:
     """Return a task's `Report`. Every release must keep this function's place and its first argument."""
-    if version != lpccmat.__version__:
-        raise LpccError(
-            f"a worker on {platform.node()} has lpccmat {lpccmat.__version__}, and the caller {version}; "
-            "install the same version on both."
-        )
+    check_version(version)
     task, start = pickle.loads(pickled_task), time.perf_counter()
     report = Report(f"{platform.node()}:{os.getpid()}", threading.get_ident(), _dask_address(), task.bundles)
     for token in [token for token, kept in _kept.copy().items() if kept.used < start - KEPT_SECONDS]:
@@ -141,7 +145,7 @@ def run(version: str, pickled_task: bytes, model: bytes | None) -> bytes:
         return pickle.dumps(report._replace(lacks_model=True))
     kept.used = start
     with suppress(OutOfTime):  # then the nodes go back as they came, and the engine is not used again
-        engine = kept.engines.pop(report.thread, None) or pickle.loads(kept.model).engine(Clock(task.limit, 1))
+        engine = kept.engines.pop(report.thread, None) or pickle.loads(kept.model).engine(_WallClock(task.limit, 1))
         report = _explored(engine, task, report, start + task.budget)
         kept.engines[report.thread] = engine
     return pickle.dumps(report._replace(seconds=time.perf_counter() - start))
@@ -154,7 +158,7 @@ def _explored(engine: DenseEngine | SparseEngine, task: Task, report: Report, un
     engine.branches.gains[:], engine.branches.seen[:] = np.split(task.pseudocosts.toarray(), 2)
     engine.start_from(nodes := unpacked(task.bundles))
     while True:
-        # The budget is in counted work, which can be several times slower than the clock. Each call ends its dives.
+        # The dense engine counts its steps, which can be several times slower than the clock. Each call ends its dives.
         engine.explore(0, max(until - time.perf_counter(), task.budget / 5) / 4)
         if engine.exhausted or time.perf_counter() >= until:
             break
