@@ -52,7 +52,7 @@ class Progress(NamedTuple):
 class BilevelAnswer(NamedTuple):
     """Each level's values by name, and its objective.
 
-    ``follower_optimum`` is from solving the follower's LP at the leader's values, and ``checked`` says that they agree.
+    ``follower_optimum`` is that of the follower's own LP at the leader's values, and ``checked`` says that they agree.
     Several followers count as one here, with their objectives added up.
     """
 
@@ -68,7 +68,7 @@ class BilevelAnswer(NamedTuple):
 class FollowerAnswer:
     """One follower's values by name, and its objective with its prices and quadratic terms.
 
-    ``optimum`` is from solving its own LP at the leader's values, or for a QP that of its gradient. ``checked`` says
+    ``optimum`` is that of its own LP at the leader's values, or for a QP that of its gradient. ``checked`` says
     that the two agree.
     """
 
@@ -125,6 +125,9 @@ class Solution:
         The value of ``x``. With no point, it is infinitely bad; for an unbounded problem, infinitely good.
     bound
         No point is better than this, up to the tolerances.
+    certified
+        Whether every bound behind the status and ``bound`` passed lpccmat's own check. If not, one is the word of
+        HiGHS's MIP.
     x
         A point that was checked against the problem's own rows, bounds and conflicts; or ``None``.
     nodes
@@ -153,6 +156,7 @@ class Solution:
     column_names: tuple[str, ...] = field(default=(), repr=False)
     compile_time: float = 0.0
     bilevel: BilevelAnswer | None = field(default=None, repr=False)
+    certified: bool = field(default=False, kw_only=True)
     structure: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     followers: tuple[FollowerAnswer, ...] = field(default=(), repr=False, kw_only=True)
     problem: Problem | None = field(default=None, repr=False, kw_only=True)

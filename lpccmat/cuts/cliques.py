@@ -45,7 +45,8 @@ def _listing(graph: Graph) -> NodeSets:
 
 def edge_cover(graph: Graph) -> NodeSets:
     """Return maximal cliques, chosen greedily, that between them hold every edge."""
-    return node_sets(_edge_cover(graph.bits, graph.adjacency.indptr, graph.adjacency.indices))
+    indptr, neighbours = graph.adjacency.indptr, graph.adjacency.indices
+    return node_sets(_edge_cover(indptr, neighbours, np.argsort(-np.diff(indptr), kind="stable")))
 
 
 CLIQUE = Shape("clique", _search, _listing, lambda sizes: np.ones(sizes.size))
@@ -77,22 +78,42 @@ def _can_outweigh(weights: Floats, start: int, around: Ints, floor: float) -> bo
     return total > floor  # type: ignore[no-any-return]
 
 
+@lean
+def _place_of_edge(indptr: Ints, neighbours: Ints, i: np.int64, j: np.int64) -> int:
+    """Return where j is among the sorted neighbours of i, or -1."""
+    low, high = int(indptr[i]), int(indptr[i + 1])
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if neighbours[middle] <= j else (low, middle)
+    return low if neighbours[low] == j else -1
+
+
 @kernel
-def _edge_cover(bits: Bits, indptr: Ints, neighbours: Ints) -> Lists:
-    covered, clique, level = np.zeros_like(bits), np.empty(len(bits), np.int64), np.zeros(len(bits))
-    lengths, nodes = [0][:0], [0][:0]
-    for i in range(len(bits)):
-        around = neighbours[indptr[i] : indptr[i + 1]]
-        for k, j in enumerate(around):
-            if not adjacent(covered, i, j):
-                clique[0], clique[1], size = i, j, 2
-                for candidates in (around[k:], around[:k]):
-                    size = _grow(bits, candidates, level, clique, size)
-                lengths.append(size)
-                for a in clique[:size]:
-                    nodes.append(a)
-                    for b in clique[:size]:
-                        covered[a, b >> 3] |= 1 << (b & 7)
+def _edge_cover(indptr: Ints, neighbours: Ints, order: Ints) -> Lists:
+    """An edge is met at its end of higher degree, and only the other end's neighbours are scanned."""
+    covered, around = np.zeros(neighbours.size, np.bool_), np.full(order.size, -1)
+    clique, lengths, nodes = np.empty(order.size, np.int64), [0][:0], [0][:0]
+    for i in order:
+        around[neighbours[indptr[i] : indptr[i + 1]]] = i
+        for k in range(indptr[i], indptr[i + 1]):
+            if covered[k]:
+                continue
+            j, size = np.int64(neighbours[k]), 2
+            clique[0], clique[1], own = i, j, neighbours[indptr[j] : indptr[j + 1]]
+            later = np.searchsorted(own, j)  # starting after j makes the cliques of one node differ
+            for part in (own[later:], own[:later]):
+                for node in part:
+                    fitting = size - 1 if around[node] == i else 0
+                    while fitting > 1 and _place_of_edge(indptr, neighbours, clique[fitting], np.int64(node)) >= 0:
+                        fitting -= 1
+                    if fitting == 1:
+                        clique[size], size = node, size + 1
+            lengths.append(size)
+            for a in clique[:size]:
+                nodes.append(a)
+                for b in clique[:size]:
+                    if a != b:
+                        covered[_place_of_edge(indptr, neighbours, a, b)] = True
     return np.zeros(len(lengths), np.int64), np.array(lengths, np.int64), np.array(nodes, np.int64)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from lpccmat.lp.rounding import UNDERFLOW, Sum, dot, doubt, doubts, least_sums, plus, plus_product, rounded_down
 from lpccmat.lp.tolerances import FAR, NOISE, RESIDUE, ROW_CAP, ZERO, Objective
-from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
+from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, frozen
 from lpccmat.support.kernels import kernel, needed_by_all
 from lpccmat.support.linear import Box, Rows
 
@@ -94,9 +94,18 @@ def emptiness(rows: Sequence[Rows], ray: Floats, box: Box) -> DualBound:
     return DualBound(np.inf if found.value > margin else -np.inf)
 
 
-def satisfies(rows: Rows, x: Floats, tolerance: float) -> bool:
-    """Say whether x is off no row by more than this share of the row's own terms."""
-    return _satisfies(*_arrays(rows), x, tolerance)
+def satisfies(rows: Rows, x: Floats, tolerance: float, whole: Bools | None = None) -> bool:
+    """Say whether x has no `broken_row`."""
+    return broken_row(rows, x, tolerance, whole) < 0
+
+
+def broken_row(rows: Rows, x: Floats, tolerance: float, whole: Bools | None = None) -> int:
+    """Return the first row that x is off by more than this share of the row's own terms, or -1.
+
+    The ``whole`` numbers in x are substituted first, so a big-M that cancels against the side widens no tolerance. A
+    row of those alone has the tolerance of its least entry.
+    """
+    return _broken_row(*_arrays(rows), x, frozen(np.zeros(x.size, np.bool_) if whole is None else whole), tolerance)
 
 
 def denoised(values: Floats) -> Iterator[Floats]:
@@ -188,16 +197,20 @@ def _minimise(
 
 
 @kernel
-def _satisfies(
-    indptr: Ints, indices: Ints, data: Floats, lower: Floats, upper: Floats, x: Floats, share: float
-) -> bool:
+def _broken_row(
+    indptr: Ints, indices: Ints, data: Floats, lower: Floats, upper: Floats, x: Floats, whole: Bools, share: float
+) -> int:
     for row in range(lower.size):
-        start, stop, rough, size = indptr[row], indptr[row + 1], 0.0, 0.0
+        start, stop, rough, size, continuous, least = indptr[row], indptr[row + 1], 0.0, 0.0, 0.0, np.inf
         for k in range(start, stop):
             term = float(data[k] * x[indices[k]])
             rough, size = rough + term, size + abs(term)
-        margin = min(share * size, ROW_CAP + NOISE * size)
+            if whole[indices[k]]:
+                least = min(least, abs(float(data[k])))
+            else:
+                continuous, least = continuous + abs(term), 0.0
         error = (stop - start + 4) * EPS * size + UNDERFLOW
+        margin = min(share * size, ROW_CAP + NOISE * size, share * (continuous + least) + error)
         if size < np.inf and max(lower[row] - rough, rough - upper[row]) + error <= margin:
             continue  # most rows need no exact sum
         total = (0.0, 0.0, 0.0)
@@ -205,5 +218,5 @@ def _satisfies(
             total = plus_product(total, data[k], x[indices[k]])
         margin -= total[2]
         if not (lower[row] - total[0] - total[1] <= margin and total[0] - upper[row] + total[1] <= margin):
-            return False
-    return True
+            return row
+    return -1

@@ -17,7 +17,7 @@ from lpccmat.lp.highs import FALLBACKS, Claim, Outcome, Solver
 from lpccmat.lp.refinement import refined
 from lpccmat.lp.rounding import dot
 from lpccmat.lp.tolerances import DESCENT, DIRECTION, FAR, ROW, ROW_CAP, TIE, Objective
-from lpccmat.support.arrays import Bools, Floats, Matrix
+from lpccmat.support.arrays import Bools, Floats, Matrix, kept_entries
 from lpccmat.support.linear import Box, LinearProgram, Rows
 from lpccmat.support.threads import Clock
 
@@ -46,16 +46,25 @@ class Answer(NamedTuple):
 
 
 class CheckedLp:
-    """Minimises ``sign * objective``. ``box`` and ``free`` say what the rows imply, which helps the proofs."""
+    """Minimises ``sign * objective``. ``box`` and ``free`` say what the rows imply, which helps the proofs.
+
+    A column that is ``integer`` is relaxed, but once its bounds fix it, it is substituted when a point is checked.
+    """
 
     def __init__(
-        self, lp: LinearProgram, clock: Clock, box: Box | None = None, free: Matrix | None = None, **options: Any
+        self,
+        lp: LinearProgram,
+        clock: Clock,
+        box: Box | None = None,
+        free: Matrix | None = None,
+        integer: Bools | None = None,
+        **options: Any,
     ) -> None:
         self.solver, self.objective = Solver(lp, clock, **options), Objective.of(lp)
         self._clock, self._own = clock, Rows(lp.A, lp.row_lower, lp.row_upper)
         self._bounds: Box = lp.lower, lp.upper
         self._box = self._implied = box or self._bounds
-        self._free = free
+        self._free, self._integer = free, np.zeros(lp.c.size, np.bool_) if integer is None else integer
         self._last: Floats | None = None
         self._last_duals: tuple[Floats, list[Rows]] = np.zeros(lp.A.shape[0]), []
         self._cuts: list[Rows] = []
@@ -188,6 +197,8 @@ class CheckedLp:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:
                 yield solver.claim(solver.run())
+        if self._substituted.any():
+            yield self._with_integers_substituted()
         if first.outcome is Outcome.INFEASIBLE:
             yield self._with_room()
         entries = (self._own.lower.size + self._proven.size) * self._box[0].size
@@ -195,6 +206,23 @@ class CheckedLp:
             yield solver.claim(solver.run_afresh(**options))
         if entries <= rational.MOST_ENTRIES:
             yield rational.solve(self._program(), self._clock)
+
+    @property
+    def _substituted(self) -> Bools:
+        fixed: Bools = self._integer & (self._bounds[0] == self._bounds[1])
+        return fixed
+
+    def _with_integers_substituted(self) -> Claim:
+        """Solve without the entries of the fixed integers. HiGHS may move one a little, which a big-M magnifies."""
+        lp, fixed = self._program(), self._substituted
+        terms = lp.A @ np.where(fixed, lp.lower, 0.0)
+        A = kept_entries(lp.A, ~fixed[lp.A.indices])
+        lp = lp.changed(A=A, row_lower=lp.row_lower - terms, row_upper=lp.row_upper - terms)
+        solver = Solver(lp, self._clock, presolve="off")
+        claim = solver.claim(solver.run())
+        if claim.outcome is Outcome.INFEASIBLE and not claim.duals.any():
+            return claim._replace(duals=_ray_of_empty_rows(Rows(A, lp.row_lower, lp.row_upper)))
+        return claim
 
     def _with_room(self) -> Claim:
         """Solve with a part of a point's tolerance on the rows, which may be met only in the model's decimals."""
@@ -242,12 +270,12 @@ class CheckedLp:
 
     def _feasible(self, x: Floats) -> Floats | None:
         tries = (np.clip(each, *self._bounds) for each in denoised(x))
-        return next((each for each in tries if satisfies(self._own, each, ROW)), None)
+        return next((each for each in tries if satisfies(self._own, each, ROW, self._substituted)), None)
 
     def _check_ray(self, ray: Floats) -> Answer:
         rows = [self._own, *self._cuts]
-        if not ray.any():  # HiGHS gives no ray for a row that has no entries and excludes zero
-            ray = np.concatenate([(np.diff(r.A.indptr) == 0) * ((r.lower > 0) * 1.0 - (r.upper < 0)) for r in rows])
+        if not ray.any():
+            ray = np.concatenate(list(map(_ray_of_empty_rows, rows)))
         for each in denoised(ray):
             if (found := emptiness(rows, each, self._box)).value > 0:
                 return Answer(Outcome.INFEASIBLE, found.given(self._uses_proven_rows(each)))
@@ -265,3 +293,9 @@ class CheckedLp:
             if dot(cost.copy(), each, 0.0) < -DESCENT * np.abs(cost * each).sum() and satisfies(rows, each, DIRECTION):
                 return Answer(Outcome.UNBOUNDED, x=each)
         return Answer(Outcome.FAILED)
+
+
+def _ray_of_empty_rows(rows: Rows) -> Floats:
+    """HiGHS gives no ray for a row that has no entries and excludes zero."""
+    ray: Floats = (np.diff(rows.A.indptr) == 0) * ((rows.lower > 0) * 1.0 - (rows.upper < 0))
+    return ray

@@ -241,10 +241,6 @@ class Solver:
         self._highs.cbMipImprovingSolution.subscribe(lambda event: on_point(np.array(event.data_out.mip_solution)))
         self._is_enough = is_enough
 
-    def suggest(self, columns: Ints, values: Floats) -> None:
-        """Give the next MIP run some of a point's values, to complete if it can."""
-        self._highs.setSolution(columns.size, columns.astype(np.int32), values)
-
     def claim(self, outcome: Outcome) -> Claim:
         """Return what the last run, which ended so, left behind."""
         if outcome is Outcome.INFEASIBLE:
@@ -303,7 +299,7 @@ class Solver:
             self._is_warm, self._is_new = True, False
 
     def start_at(self, x: Floats) -> None:
-        """Start from a basis that HiGHS builds around this point."""
+        """Start the next run at this point: a MIP takes it as its best so far, and an LP builds a basis around it."""
         import highspy
 
         solution = highspy.HighsSolution()

@@ -136,7 +136,7 @@ class Incumbent:
             return None
         point = np.clip(x, *face)
         # Even the least change can be worth much under a penalty, so a point that moved is solved for again.
-        if polish or (point != x).any() or not satisfies(self._rows, point, ROW):
+        if polish or (point != x).any() or not self._satisfies(point):
             with suppress(OutOfTime):  # the point may do as it is
                 self._lp.set_bounds(*face)
                 answer = self._lp.solve(cutoff=self.best[0] if cutoff is None else cutoff)
@@ -148,13 +148,16 @@ class Incumbent:
                     self._keep(inside)
                     self.unbounded = True
                     return inside
-                if answer.outcome is Outcome.FAILED and answer.x is not None and satisfies(self._rows, answer.x, ROW):
+                if answer.outcome is Outcome.FAILED and answer.x is not None and self._satisfies(answer.x):
                     return answer.x
-        return point if satisfies(self._rows, point, ROW) else None
+        return point if self._satisfies(point) else None
+
+    def _satisfies(self, x: Floats) -> bool:
+        return satisfies(self._rows, x, ROW, self.problem.integer)
 
     @cached_property
     def _lp(self) -> CheckedLp:
-        return CheckedLp(self.problem, self._clock, presolve="off")
+        return CheckedLp(self.problem, self._clock, integer=self.problem.integer, presolve="off")
 
 
 def _step(problem: Problem) -> float:

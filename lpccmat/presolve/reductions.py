@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.lp.rounding import UNDERFLOW
+from lpccmat.lp.rounding import UNDERFLOW, doubts
 from lpccmat.lp.tolerances import NOISE, ROW, ROW_CAP
 from lpccmat.presolve.parts import restricted
 from lpccmat.problem import Problem
@@ -108,6 +108,7 @@ def _without_fixed(problem: Problem, heuristic: bool) -> Step | None:
     movable = ~member & ((values % 1 == 0) | ~problem.integer) & (heuristic | (~in_equation & (cost == 0)))
     gone = (falls | rises) & ((values == 0) | movable)
     gone[problem.sets.members] = False
+    gone &= heuristic | ~_beside_integers(problem, gone)
     if (values := values * gone).any():
         shift, size = -(A @ values), (abs(A) @ np.abs(values)) * np.diff(A.indptr)
         exact = problem.row_lower + shift, problem.row_upper + shift
@@ -115,6 +116,23 @@ def _without_fixed(problem: Problem, heuristic: bool) -> Step | None:
         problem = problem.unchecked(row_lower=lower, row_upper=upper, offset=problem.offset + problem.c @ values)
     step = _step(problem, gone, lambda x: np.copyto(x, values, where=gone))
     return None if step is None else step._replace(stay_fixed=True)
+
+
+def _beside_integers(problem: Problem, gone: Bools) -> Bools:
+    """Return the columns that must stay, since a row of decimals would be left with integers alone.
+
+    Such a row has the tolerance of its least entry, which could let a point pass that the row as stated does not.
+    """
+    A, rows, count = problem.A, entry_rows(problem.A), problem.A.shape[0]
+    if not problem.integer.any():
+        return np.zeros_like(gone)
+    others, whole = (
+        np.bincount(rows, (kind & ~gone)[A.indices], count) for kind in (~problem.integer, problem.integer)
+    )
+    of_entries = doubts(A.data) + (gone * (doubts(problem.lower) + doubts(problem.upper)))[A.indices]
+    decimals = np.bincount(rows, of_entries, count) + doubts(problem.row_lower) + doubts(problem.row_upper)
+    stays: Bools = np.bincount(A.indices, ((others == 0) & (whole > 0) & (decimals > 0))[rows], gone.size) > 0
+    return stays
 
 
 def _term_ranges(A: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -168,7 +186,7 @@ def _without_slacks(problem: Problem) -> Step | None:
     A, gone = problem.A, np.zeros(problem.c.size, np.bool_)
     slack = (np.bincount(A.indices, minlength=gone.size) == 1) & (problem.c == 0) & ~problem.integer
     slack &= ~_is_member(problem) & (problem.lower < problem.upper)
-    if not (entries := np.flatnonzero(slack[A.indices])).size:
+    if not (entries := np.flatnonzero((slack & ~_beside_integers(problem, slack))[A.indices])).size:
         return None
     rows, first = np.unique(entry_rows(A)[entries], return_index=True)
     entries = entries[first]

@@ -25,8 +25,8 @@ from lpccmat.support.threads import Clock, OutOfTime
 
 PROGRESS_SECONDS = 0.1
 
-CHECK_SECONDS = 10.0
-"""The followers' LP gets this long, even after the time limit."""
+CHECK_SECONDS = 0.4
+"""The followers' LP, where it is needed, gets this long even after the time limit."""
 
 COLLECT_SECONDS = 10.0
 """A search this long ends with a garbage collection, which costs little beside it.
@@ -114,10 +114,13 @@ def solve(
     point, names = scaling.point(x), problem.column_names
     levels, followers = None, tuple[FollowerAnswer, ...]()
     if problem.follower is not None and point is not None and not search.unbounded:
-        check = partial(solve, time_limit=max(clock.remaining, CHECK_SECONDS), strategy="branch")
-        levels, followers = follower_answers(problem, problem.follower, point, check)
-        status = status if levels.checked or status is not Status.OPTIMAL else Status.NUMERICAL_LIMIT
-    structure = tuple(search.structure.copy().values())
+        check = partial(solve, time_limit=max(clock.remaining, CHECK_SECONDS), strategy="branch", threads=threads)
+        try:
+            levels, followers = follower_answers(problem, problem.follower, point, check)
+            status = status if levels.checked or status is not Status.OPTIMAL else Status.NUMERICAL_LIMIT
+        except KeyboardInterrupt:  # it may carry the result of the followers' LP, which is not the caller's
+            stopped = status = Status.INTERRUPTED
+    structure, certified = tuple(search.structure.copy().values()), search.certified
     del search, dispatcher
     if clock.elapsed >= COLLECT_SECONDS and gc.isenabled():
         gc.collect()
@@ -132,6 +135,7 @@ def solve(
         names,
         clock.compile_time,
         levels,
+        certified=certified,
         structure=structure,
         followers=followers,
         problem=problem,

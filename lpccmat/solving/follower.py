@@ -1,11 +1,11 @@
-"""The followers' answers, checked by solving their LPs at the leader's values.
+"""The followers' answers, checked on their own LPs at the leader's values.
 
-A convex quadratic follower is optimal exactly where the LP of its gradient is, so that LP checks it too.
+By weak duality, the multipliers in the point limit what a follower could gain. The LPs are solved where that is not
+enough. A convex quadratic follower is optimal exactly where the LP of its gradient is, so that LP checks it too.
 """
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def follower_answers(
     # A quadratic term is in the gradient twice.
     terms = z[lower.columns] * lower.costs_at(np.where(own, z / 2, z))
     objectives = lower.signs * np.bincount(lower.owner, terms, count) + 0.0
-    gains, checked, status = _best_moves(lower, z, solve)
+    gains, checked, status = _best_moves(lower, x, solve)
     optima = objectives + lower.signs * gains
 
     leader = dict(zip(problem.column_names, z.tolist(), strict=False))
@@ -45,9 +45,10 @@ def follower_answers(
     return BilevelAnswer(leader, all_values, problem.evaluate(x), *totals), answers
 
 
-def _best_moves(lower: LowerLevel, z: Floats, solve: Callable[[Problem], Solution]) -> tuple[Floats, Bools, Status]:
+def _best_moves(lower: LowerLevel, x: Floats, solve: Callable[[Problem], Solution]) -> tuple[Floats, Bools, Status]:
     """Return how far each follower can lower its cost, whether that is next to nothing, and how the LP ended."""
     lp, columns, owner, count = lower.lp, lower.columns, lower.owner, lower.signs.size
+    z, A = x[: lp.c.size], lp.A[:, columns]
     cost, sizes = lower.costs_at(z), np.abs(lp.c[columns]) + abs(lower.gradient) @ np.abs(z)
     cost[np.abs(cost) <= RESIDUE * sizes] = 0.0
     # The LP is in the move away from the answer, so that rounding in the leader's values cannot make it infeasible.
@@ -56,14 +57,26 @@ def _best_moves(lower: LowerLevel, z: Floats, solve: Callable[[Problem], Solutio
     # Rounding in a price could make it unbounded. In a convex problem a short move shows as much as a long one.
     reach = np.where(np.bincount(owner, np.diff(lower.gradient.indptr), count), 1.0, np.inf)
     np.maximum.at(reach, owner, np.abs(z[columns]))
-    box = {"lower": np.maximum(down, -reach[owner]), "upper": np.minimum(up, reach[owner])}
-    moves: dict[str, Any] = {"row_lower": row_lower, "row_upper": row_upper, **box}
-    best = solve(Problem(cost, lp.A[:, columns], **moves, sense="min"))
+    down, up = np.maximum(down, -reach[owner]), np.minimum(up, reach[owner])
+
+    y = lower.signs[lower.row_owner] * (lower.duals @ x[: lower.duals.shape[1]])
+    reduced, largest = cost - y @ A, np.zeros(count)
+    np.maximum.at(largest, owner, sizes)
+    reduced[np.abs(reduced) <= ACTIVE * np.minimum(sizes + np.abs(y) @ abs(A), largest[owner])] = 0.0
+    if not (_can_gain(y, row_lower, row_upper) or _can_gain(reduced, down, up)):
+        return np.zeros(count), np.ones(count, np.bool_), Status.OPTIMAL
+
+    best = solve(Problem(cost, A, row_lower=row_lower, row_upper=row_upper, lower=down, upper=up, sense="min"))
     if best.x is None or best.status is Status.UNBOUNDED:
         return np.full(count, np.nan if best.x is None else -np.inf), np.zeros(count, np.bool_), best.status
     gains, size = (np.bincount(owner, each, count) for each in (cost * best.x, sizes * (abs(z[columns]) + abs(best.x))))
     unsure = 0.0 if best.status is Status.OPTIMAL else best.objective - best.bound
     return gains.astype(np.float64), np.abs(gains) + unsure <= AGREEMENT * size, best.status
+
+
+def _can_gain(prices: Floats, down: Floats, up: Floats) -> bool:
+    """Say whether some row or column has room to move against its price."""
+    return bool((((prices > 0) & (down < 0)) | ((prices < 0) & (up > 0))).any())
 
 
 def _room(lower: Floats, upper: Floats, values: Floats, sizes: Floats) -> tuple[Floats, Floats]:

@@ -42,6 +42,10 @@ class Search:
         self.root_bound = -np.inf
         self.floor = box_bound(Objective.of(self.problem), (self.problem.lower, self.problem.upper))
         """A bound that is known from elsewhere than the engines and the trackers."""
+        self.mip_floor = -np.inf
+        """The same, for one that rests on HiGHS's MIP."""
+        self.has_mip_cuts = False
+        """Whether a tree was offered cuts that rest on it."""
         self.structure: dict[str, str] = {}
         """What was found in the model and used, in words."""
         self.engines: list[Engine] = []
@@ -51,7 +55,15 @@ class Search:
 
     @property
     def bound(self) -> float:
-        return self.incumbent.rounded(max([self._relaxed, *(engine.bound for engine in self.engines)]))
+        return self.incumbent.rounded(max([self._relaxed, *(self._bound_of(engine) for engine in self.engines)]))
+
+    @property
+    def certified(self) -> bool:
+        """Whether the search would stand where it does without any bound of HiGHS's MIP."""
+        bounds = [self.floor, *(each.value for each in self._trackers), *(e.bound for e in self.engines if e.certified)]
+        checked = self.incumbent.rounded(max(bounds))
+        is_enough = checked >= self.bound or self.incumbent.is_proved_by(checked)
+        return self.unbounded or (is_enough and not self.has_mip_cuts)
 
     @property
     def unbounded(self) -> bool:
@@ -73,7 +85,13 @@ class Search:
 
     @property
     def _relaxed(self) -> float:
-        return max([self.floor, *(tracker.value for tracker in self._trackers)])
+        return max([self.floor, self._unless_refuted(self.mip_floor), *(tracker.value for tracker in self._trackers)])
+
+    def _bound_of(self, engine: Engine) -> float:
+        return engine.bound if engine.certified else self._unless_refuted(engine.bound)
+
+    def _unless_refuted(self, claimed: float) -> float:
+        return -np.inf if self.incumbent.is_clearly_below(claimed) else claimed
 
     @property
     def as_stated(self) -> Problem:
@@ -96,9 +114,12 @@ class Search:
         self._trackers = [*self._trackers, tracker]
         return tracker
 
-    def raise_floor(self, bound: float) -> None:
+    def raise_floor(self, bound: float, *, certified: bool = True) -> None:
         with self.schedule.lock:
-            self.floor = max(self.floor, bound)
+            if certified:
+                self.floor = max(self.floor, bound)
+            else:
+                self.mip_floor = max(self.mip_floor, bound)
 
     def enlist(self, engine: Engine) -> None:
         with self.schedule.lock:
@@ -108,7 +129,8 @@ class Search:
         """Keep an engine's bound and count, and let go of its memory."""
         with self.schedule.lock:
             if engine in self.engines:
-                self.floor, self.has_direction = max(self.floor, engine.bound), self.unbounded
+                self.raise_floor(engine.bound, certified=engine.certified)
+                self.has_direction = self.unbounded
                 self.engines = [each for each in self.engines if each is not engine]
                 self.other_nodes += engine.nodes
 

@@ -6,6 +6,7 @@ plain LP, with `lpccmat.cuts.disjunctive` as the separator.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from lpccmat.results import Status
 from lpccmat.support.arrays import Floats
 from lpccmat.support.threads import Clock, OutOfTime
 
-INTERIOR = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": SOLVER}
+INTERIOR: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": SOLVER}
 
 FAILURES = 2
 """The rounds go on after this many LPs in a row that gave no bound."""

@@ -14,6 +14,10 @@ class Engine(Protocol):
         """The weakest bound of a node, open or closed."""
 
     @property
+    def certified(self) -> bool:
+        """Whether every bound behind that one passed our own check, as all do but those of HiGHS's MIP."""
+
+    @property
     def root_bound(self) -> float:
         """The bound before any branching. It is infinite if the engine would not gain from a tighter formulation."""
 

@@ -1,7 +1,8 @@
 """The paper's MIP: a binary for each boxed member, and at most one of them on in each clique of conflicts.
 
-HiGHS gives nothing by which to check a MIP's bound. So it counts only if the model is fit for HiGHS's absolute
-tolerances; on any other, the MIP just finds points.
+HiGHS gives nothing by which to check a MIP's bound, and tests/planted.py finds false ones: with its presolve at any
+range of the numbers, and without it where they range widely. So a bound counts only on a model that is fit, which is
+solved without presolve. On any other, the MIP just finds points.
 """
 
 from collections.abc import Callable
@@ -14,14 +15,18 @@ from lpccmat.cuts.cliques import edge_cover
 from lpccmat.cuts.graph import Graph
 from lpccmat.lp.highs import TOLERANCES, Outcome, Solver
 from lpccmat.lp.tolerances import FAR, MIP_SOLVER, RESIDUE, smallest
+from lpccmat.presolve.parts import restricted
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Bools, Floats, Ints, canonical, pattern, units
+from lpccmat.support.arrays import Bools, Floats, Ints, canonical, entry_rows, pattern, units
 from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock
 
-FIT = 1e6
-"""HiGHS's MIP is trusted with a model whose entries lie within this ratio of each other, as must its costs, and its
+FIT_ENTRIES, FIT = 1e4, 1e6
+"""A model is fit if its entries lie within the first ratio of each other, and within the second its costs, and its
 sides and bounds."""
+
+START_NODES = 500
+"""Completing a start stops after this many nodes."""
 
 UNFIT_NODES = 5000
 """A MIP that only finds points stops after this many nodes."""
@@ -42,17 +47,11 @@ class Mip:
             side[far] = near[far]
         self._bounds = lower, upper
         model, integer = with_binaries(problem.unchecked(lower=lower, upper=upper), box, members)
+        self.trusted, self.gave_bound = is_fit(model), False
+        options = OPTIONS | ({"presolve": "off"} if self.trusted else {"mip_max_nodes": UNFIT_NODES})
         # HiGHS is not told the offset, which may cancel most of what a relative gap is a share of.
-        self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else gap, **OPTIONS)
+        self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else gap, **options)
         self._cost, self._offset = model.sign * model.c, model.sign * model.offset
-        sides = np.r_[model.row_lower, model.row_upper]
-        amounts = np.r_[sides[np.abs(sides) > RESIDUE], model.lower, model.upper]
-        self.trusted = all(
-            np.abs(values).max(initial=1.0) <= FIT * smallest(values)
-            for values in (model.A.data, model.c, amounts[np.isfinite(amounts)])
-        )
-        if not self.trusted:
-            self._solver.set_options(mip_max_nodes=UNFIT_NODES)
         self._is_enough: Callable[[float], bool] | None = None
         self.clock, self._members, self._integers = clock, members, np.flatnonzero(problem.integer)
         self._start: Floats | None = None
@@ -63,8 +62,10 @@ class Mip:
         self._start = x
 
     def _note_bound(self, bound: float) -> bool:
-        known = self.trusted and bool(np.isfinite(bound))
-        return known and self._is_enough is not None and self._is_enough(self._with_margin(bound))
+        if self._is_enough is None or not (self.trusted and np.isfinite(bound)):
+            return False
+        self.gave_bound = True
+        return self._is_enough(self._with_margin(bound))
 
     def _with_margin(self, bound: float) -> float:
         return bound - RESIDUE * abs(bound) + self._offset
@@ -76,20 +77,62 @@ class Mip:
 
         While the run lasts, ``is_enough`` is asked whether the bound so far will do.
         """
-        solver, self._is_enough = self._solver, is_enough
-        solver.set_bounds(np.maximum(box[0], self._bounds[0]), np.minimum(box[1], self._bounds[1]))
+        solver, start, self._start = self._solver, self._start, None
+        within = np.maximum(box[0], self._bounds[0]), np.minimum(box[1], self._bounds[1])
         solver.set_cost(0 * self._cost if any_point else self._cost)
-        if (start := self._start) is not None:
-            integers, switches = self._integers[self._integers < start.size], np.flatnonzero(self._members < start.size)
-            values = np.r_[start[integers], start[self._members[switches]] != 0]
-            solver.suggest(np.r_[integers, box[0].size + switches], values)
-        self._start = None
+        whole = None if start is None else self._completed(start, within)
+        solver.set_bounds(*within)
+        if whole is not None:
+            solver.start_at(whole)
+        self._is_enough = is_enough
         outcome, bound, x = solver.run(), -np.inf, solver.x
         if outcome is Outcome.INFEASIBLE:
             bound, x = np.inf, None
         elif outcome in (Outcome.OPTIMAL, Outcome.STOPPED) and not any_point:
             bound = self._with_margin(solver.mip_bound)
-        return outcome, bound if self.trusted else -np.inf, None if x is None else np.clip(x[: box[0].size], *box)
+        bound, self._is_enough = bound if self.trusted else -np.inf, None
+        self.gave_bound |= bound > -np.inf
+        return outcome, bound, None if x is None else np.clip(x[: box[0].size], *box)
+
+    def _completed(self, start: Floats, box: Box) -> Floats | None:
+        """Return a point of the MIP with the start's integers and zeros.
+
+        HiGHS would complete it too, but reports the bounds of that restricted search as if they were the model's.
+        """
+        members = self._members[self._members < start.size]
+        fixed = np.r_[self._integers[self._integers < start.size], members[start[members] == 0]]
+        lower, upper = box[0].copy(), box[1].copy()
+        lower[fixed] = upper[fixed] = np.clip(start[fixed], lower[fixed], upper[fixed])
+        self._solver.set_bounds(lower, upper)
+        self._solver.run_afresh(presolve="on", mip_max_nodes=START_NODES)
+        return self._solver.x
+
+
+def with_fit_cuts(problem: Problem, own: int) -> Problem:
+    """Return the problem without the rows after its ``own`` whose numbers would make it unfit. HiGHS has cuts too."""
+    A = problem.A
+    sizes, sides = np.abs(A.data), np.abs(np.nan_to_num([problem.row_lower, problem.row_upper], posinf=0, neginf=0))
+    amounts = np.r_[
+        sides[:, :own].ravel(), np.abs(np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0)).ravel()
+    ]
+    unfit = _outside(sides[0], amounts, FIT) | _outside(sides[1], amounts, FIT)
+    unfit[entry_rows(A)[_outside(sizes, sizes[: A.indptr[own]], FIT_ENTRIES)]] = True
+    unfit[:own] = False
+    return restricted(problem, np.flatnonzero(~unfit), np.arange(problem.c.size)) if unfit.any() else problem
+
+
+def _outside(sizes: Floats, known: Floats, ratio: float) -> Bools:
+    """Return which nonzero sizes lie outside the range of this ratio that has the known ones in its middle."""
+    middle = np.sqrt(smallest(known) * known.max(initial=1.0))
+    outside: Bools = (sizes > middle * ratio**0.5) | ((sizes > RESIDUE) & (sizes < middle / ratio**0.5))
+    return outside
+
+
+def is_fit(model: LinearProgram) -> bool:
+    sides = np.r_[model.row_lower, model.row_upper]
+    amounts = np.r_[sides[np.abs(sides) > RESIDUE], model.lower, model.upper]
+    kinds = (model.A.data, FIT_ENTRIES), (model.c, FIT), (amounts[np.isfinite(amounts)], FIT)
+    return all(np.abs(values).max(initial=1.0) <= ratio * smallest(values) for values, ratio in kinds)
 
 
 def with_binaries(

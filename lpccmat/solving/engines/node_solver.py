@@ -9,17 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpccmat.lp.certificate import broken_row
 from lpccmat.lp.checked import Answer, CheckedLp
 from lpccmat.lp.highs import DEVEX, Outcome
-from lpccmat.lp.tolerances import RESIDUE, ZERO
+from lpccmat.lp.tolerances import RESIDUE, ROW, ZERO
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.solving.branching.choices import TRIALS, Branches, Choices, estimate, learn, split_column, survey, zeroed
 from lpccmat.solving.branching.leader_ranges import LeaderRanges
 from lpccmat.solving.engines.mip import Mip
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.nodes import Decision, Node, root_box
-from lpccmat.support.arrays import Floats
-from lpccmat.support.linear import Box, LinearProgram
+from lpccmat.support.arrays import Floats, row_entries
+from lpccmat.support.linear import Box, LinearProgram, Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
 RELIABLE = 2
@@ -56,7 +57,9 @@ class NodeSolver:
 
     def _load(self, lp: LinearProgram, box: Box) -> None:
         # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
-        self._lp, self._basis = CheckedLp(lp, self._clock, implied_box(lp), presolve="off", **DEVEX), None
+        integer = self._formulation.problem.integer
+        self._lp = CheckedLp(lp, self._clock, implied_box(lp), integer=integer, presolve="off", **DEVEX)
+        self._basis = None
         self._loaded, self._widest = self._ranges and self._ranges.key(box), (lp.lower, lp.upper)
 
     def expand(self, child: Child, is_late: Callable[[], bool] = lambda: False) -> list[Child]:
@@ -83,7 +86,9 @@ class NodeSolver:
         if x is None or node.bound >= self._incumbent.cutoff:
             return self.close(node.bound)
         count = self._cutting_off(x, answer.terms, len(node.decisions))
-        if count and self._ranges is not None:
+        if not count:
+            return self._branch(node, self._list(self._off_a_big_m(x, box), ZERO, True))
+        if self._ranges is not None:
             estimate(self._branches, self._choices, count := self._ranges.add_choices(self._choices, count, box), 1.0)
         return self._branch(node, count, answer)
 
@@ -115,6 +120,15 @@ class NodeSolver:
         # Integers with wide bounds can be branched on for ever, so a deep node turns to its conflicts.
         ways = [(ZERO, False)] * (depth > 2 * x.size) + [(ZERO, True), (0.0, True)]
         return next(filter(None, (self._list(x, *way, terms) for way in ways)), 0)
+
+    def _off_a_big_m(self, x: Floats, box: Box) -> Floats:
+        """Return x with the open integers of a row moved off their values, if it breaks once they are substituted."""
+        problem, moved = self._formulation.problem, x.copy()
+        if (row := broken_row(Rows(problem.A, problem.row_lower, problem.row_upper), x, ROW, problem.integer)) >= 0:
+            columns = row_entries(problem.A, row)
+            columns = columns[(problem.integer & (box[0] < box[1]))[columns]]
+            moved[columns] += np.where(x[columns] < box[1][columns], 0.5, -0.5)
+        return moved
 
     def _list(self, x: Floats, zero: float, with_integers: bool, terms: Floats | None = None) -> int:
         """List the branches at x, each with the gain that is sure: by LP duality, a zeroed variable loses its term."""

@@ -62,6 +62,10 @@ class SparseEngine:
         return min(bounds, default=np.inf)
 
     @property
+    def certified(self) -> bool:
+        return self._mip is None or not self._mip.gave_bound
+
+    @property
     def nodes(self) -> int:
         return sum(dive.solver.nodes for dive in list(self._dives.values()))
 

@@ -60,7 +60,7 @@ class Path(NamedTuple):
 class StableEngine:
     """An `Engine` that has no bound until it ends. Its nodes are the subtrees of its own order."""
 
-    unbounded, out_of_room, root_bound = False, False, math.inf
+    certified, unbounded, out_of_room, root_bound = True, False, False, math.inf
 
     def __init__(self, tree: DenseEngine, clock: Clock) -> None:
         problem = self._problem = tree.problem

@@ -11,7 +11,7 @@ from lpccmat.presolve.cutoff import no_worse_than
 from lpccmat.presolve.tightening import bounds_by_side, lp_box
 from lpccmat.problem import Problem
 from lpccmat.solving.effort import LATER, LIKELY, POSSIBLE, USEFUL, Helper
-from lpccmat.solving.engines.mip import FIT, Mip
+from lpccmat.solving.engines.mip import FIT, Mip, with_fit_cuts
 from lpccmat.solving.engines.sparse import SparseEngine
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.helpers.points import after
@@ -121,7 +121,7 @@ class MipRuns:
                     break
         elif self._always or not is_boxed(problem):
             problem = bounds_by_side(problem, clock)
-        self._explore(problem, clock)
+        self._explore(with_fit_cuts(problem, search.tight.A.shape[0]), clock)
 
     def _explore(self, boxed: Problem, clock: Clock) -> None:
         search = self._search
@@ -137,11 +137,6 @@ class MipRuns:
             mip = Mip(
                 problem.listed(), box, stated, clock, aim - 0.9 * min(aim, 1e-7), partial(formulation.offer, snap=True)
             )
-            own = search.tight
-            if not mip.trusted and boxed.c.size == own.c.size and boxed.A.shape[0] > own.A.shape[0]:
-                # A small entry in one of our cuts is enough to lose the trust, and HiGHS has cuts of its own.
-                self._explore(own.unchecked(lower=boxed.lower, upper=boxed.upper), clock)
-                return
             mip.start_from(formulation.best_point())
             self._complete = mip.trusted and stated.size == problem.members.size
         self._prior = POSSIBLE

@@ -58,6 +58,7 @@ class Parts:
         self._searches: list[Search] = []
         self._offered: list[Floats] = []
         self._cuts: list[tuple[Ints, Floats, float]] = []
+        self._cuts_are_certified = True
         self._start_round()
 
     def prior(self) -> float:
@@ -107,6 +108,7 @@ class Parts:
                 searches[k].incumbent.offer(x)
         self._searches, self._busy = searches, [0] * len(searches)
         self._bounds, self._counts = np.array([each.bound for each in searches]), [each.nodes for each in searches]
+        self._certified = [each.certified for each in searches]
 
     def _take_stock(self, k: int) -> None:
         """Pass on what one part has gained."""
@@ -117,12 +119,12 @@ class Parts:
         self._bounds[k], nodes = search.bound, search.nodes
         whole.other_nodes, self._counts[k] = whole.other_nodes + nodes - self._counts[k], nodes
         terms = np.r_[self.prices.constant(), self._bounds]
-        self.bound = max(
-            self.bound, np.inf if (terms == np.inf).any() else least_sums(terms, np.array([0, terms.size]))[0]
-        )
-        whole.raise_floor(self.bound)
+        bound = np.inf if (terms == np.inf).any() else least_sums(terms, np.array([0, terms.size]))[0]
+        self.bound, self._certified[k] = max(self.bound, bound), search.certified
+        whole.raise_floor(bound, certified=all(self._certified))
         if ended and np.isfinite(search.bound):
             self._cuts.append((self._places[k][1], search.problem.sign * search.problem.c, search.bound))
+            self._cuts_are_certified &= self._certified[k]
         x = self._joined_point(k)
         if ended and not self._going and not whole.finished:
             if x is not None and self.prices.revise(x, self.bound, whole.incumbent.gap):
@@ -149,6 +151,7 @@ class Parts:
         """Return a formulation with a row for each part that was solved: its priced cost is at least its bound."""
         if not self._cuts:
             return problem
+        self._whole.has_mip_cuts |= not self._cuts_are_certified
         columns, costs, bounds = zip(*self._cuts, strict=True)
         indptr = np.cumsum([0, *map(len, columns)])
         A = Matrix((np.concatenate(costs), np.concatenate(columns), indptr), shape=(len(bounds), problem.c.size))

@@ -26,7 +26,7 @@ class SpreadEngine:
     Its turns only wait. Their length, ``waited``, is its claim on the workers, of which it has ``used`` some seconds.
     """
 
-    has_work, unbounded = True, False
+    certified, has_work, unbounded = True, True, False
 
     def __init__(self, local: DenseEngine | SparseEngine, clock: Clock) -> None:
         self.incumbent, self._clock, self.root_bound = local.formulation.incumbent, clock, local.root_bound

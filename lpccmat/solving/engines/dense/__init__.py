@@ -60,7 +60,7 @@ def fits(problem: Problem) -> bool:
 class DenseEngine:
     """An `Engine`. A node's decisions may only make columns zero, and confine integers."""
 
-    has_work = True
+    certified = has_work = True
 
     def __init__(self, formulation: Formulation, clock: Clock) -> None:
         self.formulation, self._incumbent, self._clock = formulation, formulation.incumbent, clock
