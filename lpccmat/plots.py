@@ -19,6 +19,7 @@ from lpccmat.support.extras import require
 from lpccmat.support.files import FilePath, as_path, check_folder, replacing
 from lpccmat.support.threads import Clock
 
+DPI = 130
 PIXELS = 500
 MAX_NODES = 2000
 SMALLEST_GAP = 0.001
@@ -140,5 +141,5 @@ def _saved(figure: Any, path: FilePath | None) -> Any:
     if path is not None:
         kind = check_picture(path)
         with replacing(path) as file:
-            figure.savefig(file, format=kind, dpi=130)
+            figure.savefig(file, format=kind, dpi=DPI)
     return figure

@@ -172,3 +172,28 @@ def test_interdiction_counts_a_row_with_an_infinite_side(read, tmp_path):
     aux, model, best = interdiction(tmp_path, 0)
     model = edited(edited(model, " L  r0", " L  spare\n L  r0"), "RHS\n", "RHS\n    rhs spare 1e30\n")
     assert lm.solve(read(edited(aux, "M 7", "M 8") + "LR 8\n", model)).objective == pytest.approx(best)
+
+
+def reaching(most):
+    """The follower takes y = x + 5, up to 10, and the leader's best is at x = ``most``."""
+    both = lm.Problem([1, -2], [[-1, 1]], row_upper=5, upper=[most, 10], sense="min", column_names=["x", "y"])
+    return lm.Problem.from_bilevel(both, ["y"], [0], [1], "max")
+
+
+@pytest.mark.parametrize("after_ours", [False, True])
+def test_writing_an_aux_file_keeps_the_users_model_of_the_same_name(tmp_path, after_ours):
+    if after_ours:
+        reaching(1).write(tmp_path / "a.aux")
+    (tmp_path / "a.mps").write_text(MPS)
+    for most in (2, 3):
+        with pytest.warns(lm.LpccWarning, match=r"a-1\.mps is written instead"):
+            reaching(most).write(tmp_path / "a.aux")
+        assert lm.solve(lm.read(tmp_path / "a.aux")).objective == pytest.approx(-most - 10)
+    assert ((tmp_path / "a.mps").read_text(), len(list(tmp_path.iterdir()))) == (MPS, 3)
+
+
+def test_writing_an_aux_file_again_replaces_the_model_that_came_with_it(tmp_path):
+    for most in (2, 3):
+        reaching(most).write(tmp_path / "a.aux")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.aux", "a.mps"]
+    assert lm.solve(lm.read(tmp_path / "a.aux")).objective == pytest.approx(-13)

@@ -1,15 +1,22 @@
 import json
+import math
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lpccmat as lm
 from benchmarks.models import battery
 from lpccmat.cli import main
+from lpccmat.support.sets import Sets
 from tests.oracles import value
-from tests.paths import CASES, INPUTS
+from tests.paths import CASES, INPUTS, STATED
 
 
 def run(capsys, *arguments):
@@ -159,3 +166,106 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_bound():
     os.close(ours)
     assert (process.returncode, result["status"]) == (0, "interrupted")
     assert 385.9291 < result["bound"] < 396.4702
+
+
+WRITERS = ["solve", "compile", "strengthen", "tighten", "reformulate", "to-mip"]
+
+
+def full_disk(monkeypatch, folder):
+    """From now on, no file in this folder can be completed."""
+    replace = Path.replace
+
+    def failing(path, target):
+        if path.parent == folder:
+            raise OSError(28, "No space left on device")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", failing)
+
+
+@pytest.mark.parametrize("command", [*WRITERS, "bound"])
+@pytest.mark.parametrize("fault", ["a folder", "a long name", "a link to nowhere", "under a file"])
+def test_a_bad_output_is_refused_before_the_model_is_read(capsys, tmp_path, command, fault):
+    flag, ending = {"solve": ("-o", ".csv"), "bound": ("--plot", ".png")}.get(command, ("-o", ".lp"))
+    path = tmp_path / {"a long name": "x" * 300, "under a file": "file/out"}.get(fault, "out")
+    path = path.with_suffix(ending)
+    (tmp_path / "file").touch()
+    if fault == "a folder":
+        path.mkdir()
+    elif fault == "a link to nowhere":
+        path.symlink_to(tmp_path / "absent" / "out")
+    status, out, err = run(capsys, command, tmp_path / "absent.lp", flag, path)
+    assert (status, out, err.count("\n"), "cannot be written" in err) == (2, "", 1, True)
+
+
+@pytest.mark.parametrize("command", WRITERS[1:])
+@pytest.mark.parametrize(("model", "output"), [("tariff.mps", "link.mps"), ("tariff.aux", "tariff.mps")])
+def test_an_output_never_replaces_a_file_of_the_model(capsys, tmp_path, command, model, output):
+    for name in ("tariff.aux", "tariff.mps"):
+        shutil.copy(STATED / name, tmp_path)
+    (tmp_path / "link.mps").symlink_to(tmp_path / "tariff.mps")
+    status, _, err = run(capsys, command, tmp_path / model, "-o", tmp_path / output)
+    assert (status, "another name" in err) == (2, True)
+    assert (tmp_path / "tariff.mps").read_bytes() == (STATED / "tariff.mps").read_bytes()
+
+
+def test_a_full_disk_does_not_cost_a_point_or_a_bound(capsys, tmp_path, monkeypatch):
+    full_disk(monkeypatch, tmp_path)
+    status, out, err = run(capsys, "solve", INPUTS / "sos-section.lp", "-o", tmp_path / "a.csv")
+    assert (status, "heater = 1" in out, "wrote" in out, "No space left" in err) == (2, True, False, True)
+    status, out, _ = run(capsys, "bound", CASES / "figure-1.lp", "--method=lp", "--json", "--plot", tmp_path / "a.png")
+    assert (status, strict_json(out)["bound"]) == (2, pytest.approx(19 / 3))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", WRITERS[1:])
+def test_a_model_that_cannot_be_written_is_kept_elsewhere(capsys, tmp_path, tmp_path_factory, monkeypatch, command):
+    assert run(capsys, command, CASES / "figure-1.lp", "-o", tmp_path / "first.lp")[0] == 0
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("spare")))
+    full_disk(monkeypatch, tmp_path)
+    status, _, err = run(capsys, command, CASES / "figure-1.lp", "-o", tmp_path / "second.lp")
+    kept = Path(err.rpartition("The result is in ")[2].strip().removesuffix("."))
+    assert (status, kept.read_text()) == (2, (tmp_path / "first.lp").read_text())
+
+
+def test_an_earlier_answer_is_neither_lost_nor_passed_off_as_this_runs(capsys, tmp_path):
+    arguments = "solve", INPUTS / "infeasible-by-conflict.lp", "-o", tmp_path / "a.csv"
+    assert run(capsys, *arguments)[0] == 0
+    (tmp_path / "a.csv").write_text("earlier")
+    status, out, _ = run(capsys, *arguments)
+    assert (status, "infeasible" in out, (tmp_path / "a.csv").read_text()) == (2, True, "earlier")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a named pipe")
+def test_an_output_that_is_a_pipe_is_written_to_and_stays_one(capsys, tmp_path):
+    os.mkfifo(pipe := tmp_path / "a.csv")
+    with ThreadPoolExecutor(1) as reader:
+        text = reader.submit(pipe.read_text)
+        assert run(capsys, "solve", INPUTS / "sos-section.lp", "-o", pipe)[0] == 0
+    assert ("heater,1" in text.result(), pipe.is_fifo()) == (True, True)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("redirection", [">/dev/full", ">&-"])
+def test_a_full_or_closed_stream_gives_one_line_and_costs_no_file(tmp_path, redirection):
+    def shell(redirection, *arguments):
+        command = ["sh", "-c", f'exec "$@" {redirection}', "sh", sys.executable, "-m", "lpccmat", *arguments]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    for arguments in (["--help"], ["generate", "cmkpc", "5", "1", "0.5", "-o", tmp_path / "a.lp"]):
+        done = shell(redirection, *arguments)
+        assert (done.returncode, done.stderr.count("\n"), "standard output" in done.stderr) == (2, 1, True)
+    assert lm.read(tmp_path / "a.lp").c.size == 5
+    assert strict_json(shell(f"2{redirection}", "info", STATED / "tariff.mps", "--json").stdout)["conflicts"] == 0
+
+
+@pytest.mark.parametrize(("order", "size", "count"), [(1, 3000, 1), (2, 3000, 1), (1, 32, 800)])
+def test_info_counts_the_conflicts_of_large_sets_without_listing_them(
+    capsys, tmp_path, monkeypatch, order, size, count
+):
+    sets = {f"sos{order}": np.arange(size * count).reshape(count, size).tolist()}
+    lm.Problem(np.ones(size * count), upper=1, **sets).write(path := tmp_path / "sets.npz")
+    monkeypatch.delattr(Sets, "edges")
+    facts = strict_json(run(capsys, "info", path, "--json")[1])
+    assert (facts["conflicts"], facts["cover"]) == (count * math.comb(size + 1 - order, 2), None)
+    assert "not predicted" in run(capsys, "info", path)[1]

@@ -4,14 +4,15 @@ import shutil
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import lpccmat as lm
 from lpccmat.cli import main
-from lpccmat.study import draw, run_study
+from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.study import draw, peers, run_study, running
 from lpccmat.study.measuring import Cell, Instance, Record
 from lpccmat.study.store import read_record
 from lpccmat.study.summary import paper_figures, summarise
@@ -135,12 +136,13 @@ def test_a_killed_study_resumes_to_the_same_table(local, tmp_path):
 
 @pytest.mark.long
 def test_dask_gives_the_same_bounds_as_local_processes_and_a_cancelled_task_is_run_again(local, tmp_path):
-    from distributed import Future, LocalCluster, default_client
+    from distributed import Future as DaskFuture
+    from distributed import LocalCluster, default_client
 
     def cancel_every_task(done, total, text):
         if done == 0:
             client = default_client()
-            client.cancel([Future(key, client) for key in list(client.futures)])
+            client.cancel([DaskFuture(key, client) for key in list(client.futures)])
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 2}
     with LocalCluster(**options) as cluster, dask_cluster(cluster.scheduler_address) as executor:
@@ -170,8 +172,94 @@ def test_in_a_folder_a_bad_file_is_reported_and_names_stay_text(tmp_path):
     assert "ENDATA" in (output / "tables.md").read_text()
 
 
-def test_a_version_1_record_still_opens():
-    record, time_limit = read_record(ROOT / "tests/data/stored/record-v1.json")
+def small_study(source, output, size=None, executor=None, time_limit=10):
+    rows = {} if size is None else {"sizes": [size], "instances": 1}
+    with ThreadPoolExecutor(1) as thread:
+        return run_study(source, output, executor=executor or thread, time_limit=time_limit, **rows)
+
+
+def optima(path):
+    rows = csv.DictReader(path.read_text().splitlines())
+    return {row["size"]: float(row["value"]) for row in rows if row["method"] == "optimum"}
+
+
+def test_a_second_study_keeps_the_first_ones_rows(tmp_path):
+    small_study("1r", tmp_path, "6 10 10")
+    assert len(small_study("cmkpc", tmp_path, "20 5 0.05").records) == 1
+    with pytest.raises(lm.LpccError, match="time limit of 10 s, not 5 s"):
+        small_study("cmkpc", tmp_path, "20 5 0.1", time_limit=5)
+    for name in ("results.csv", "summary.csv", "tables.md"):
+        assert (text := (tmp_path / name).read_text()).index("20 5 0.05") < text.index("6 10 10")
+
+
+def test_files_of_one_name_in_two_folders_each_keep_their_row(tmp_path):
+    for folder, name in (("a", "figure-1.lp"), ("b", "pairs-6.lp")):
+        (tmp_path / folder).mkdir()
+        shutil.copy(CASES / name, tmp_path / folder / "model.lp")
+    for folder in "abab":
+        small_study(tmp_path / folder, tmp_path / "out")
+    expected = {"model.lp": "a", str(tmp_path / "b" / "model.lp"): "b"}
+    expected = {name: enumerated_optimum(lm.read(tmp_path / each / "model.lp")) for name, each in expected.items()}
+    assert optima(tmp_path / "out" / "results.csv") == pytest.approx(expected)
+
+
+def test_a_study_keeps_the_users_files_and_changes(tmp_path, capsys):
+    (tmp_path / "records").mkdir()
+    own = {"results.csv": b"family,size,mine", "gaps.png": b"\x89PNG mine", "records/notes.json": b"{"}
+    for name, content in own.items():
+        (tmp_path / name).write_bytes(content)
+    for size in ("20 5 0.05", "20 5 0.1"):
+        assert main(["study", "cmkpc", "--size", size, "--quick", "--workers", "1", "-o", str(tmp_path)]) == 0
+        if "tables.md" not in own:
+            own["tables.md"] = (tmp_path / "tables.md").read_bytes() + b"A remark."
+            (tmp_path / "tables.md").write_bytes(own["tables.md"])
+    assert {name: (tmp_path / name).read_bytes() for name in own} == own
+    assert list(optima(tmp_path / "results-1.csv")) == ["20 5 0.05", "20 5 0.1"]
+    assert sorted(path.name for path in tmp_path.glob("*-?.*")) == ["gaps-1.png", "results-1.csv", "tables-1.md"]
+    assert "results-1.csv is written instead" in capsys.readouterr().err
+
+
+def test_a_folder_of_version_1_is_resumed_in_place(tmp_path):
+    (tmp_path / "records").mkdir()
+    shutil.copy(ROOT / "tests/data/stored/record-v1.json", tmp_path / "records" / "tpesc-10-10-0.2-seed0.json")
+    (tmp_path / "results.csv").write_text("family,size,seed,method,value,gap,status,time\n")
+    small_study("cmkpc", tmp_path, "20 5 0.05")
+    assert list(optima(tmp_path / "results.csv")) == ["10 10 0.2", "20 5 0.05"]
+
+
+def test_a_worker_with_another_version_is_refused(tmp_path):
+    class FromAnotherRelease(ThreadPoolExecutor):
+        def submit(self, task, _, *arguments):
+            return super().submit(task, "0.0.1", *arguments)
+
+    with FromAnotherRelease(1) as pool, pytest.raises(lm.LpccError, match="install the same version"):
+        small_study("cmkpc", tmp_path, "20 5 0.05", pool)
+    assert not list(tmp_path.glob("records/*"))
+
+
+def test_a_study_ends_when_its_executor_closes_without_ending_a_future(tmp_path, monkeypatch):
+    class Closing(ThreadPoolExecutor):
+        def submit(self, *_):
+            super().submit(int)
+            self.shutdown()
+            return Future()
+
+    monkeypatch.setattr(running, "SILENT_SECONDS", 0.01)
+    with pytest.raises(lm.LpccError, match="takes no more tasks"):
+        small_study("cmkpc", tmp_path, "20 5 0.05", Closing(1))
+
+
+def test_a_peer_has_converged_only_if_it_has_a_bound(monkeypatch):
+    empty = lm.Problem([1, 1], [[1, 1]], row_lower=1.5, upper=1, conflicts=[(0, 1)])
+    assert peers.highs_root(empty, 10) == peers.scip_root(empty, 10) == (-np.inf, "infeasible")
+    run = Solver.run
+    monkeypatch.setattr(Solver, "run", lambda solver: Outcome.FAILED if solver._is_mip else run(solver))
+    assert peers.highs_root(lm.read(CASES / "figure-1.lp"), 10) == (np.inf, "numerical_limit")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_record_of_each_version_opens(version):
+    record, time_limit = read_record(ROOT / f"tests/data/stored/record-v{version}.json")
     assert (record.instance, time_limit, len(record.cells)) == (Instance("tpesc", "10 10 0.2", 0), 10, 8)
     assert summarise([record])[0].mean == pytest.approx(5.45, abs=0.005)
 

@@ -1,7 +1,9 @@
 """The commands that bound a model, or write a relaxation or a tighter model."""
 
+import time
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,27 +18,32 @@ from lpccmat.cli.common import (
     shape,
     shape_in_words,
     unbounded_members,
+    write_model,
 )
 from lpccmat.cli.output import ProgressLine, outward, print_json, print_table
 from lpccmat.compiler import compiling
 from lpccmat.errors import LpccError
-from lpccmat.formats.writing import check_output
+from lpccmat.formats.writing import ONE_LEVEL, check_output
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult, Status, Step
 
 
 def bound(arguments: Namespace) -> None:
-    if arguments.plot:
+    if arguments.plot is not None:
         from lpccmat import plots
 
         plots.check_picture(arguments.plot)
     problem = read_model(arguments)
     result = _bound(problem, arguments, stop=arguments.stop)
-    if arguments.plot:
-        plots.bound_history(result, arguments.plot)
     if arguments.json:
         print_json(vars(result) | {"relaxation": shape(result.relaxation), "sense": problem.sense})
-        return
+    else:
+        _print_bound(result, problem)
+    if arguments.plot is not None:
+        plots.bound_history(result, arguments.plot)
+
+
+def _print_bound(result: BoundResult, problem: Problem) -> None:
     side = "an upper bound on the maximum" if problem.sense == "max" else "a lower bound on the minimum"
     lines = {
         "bound": f"{outward(result.bound, problem.sense)}  ({side})",
@@ -54,7 +61,7 @@ def bound(arguments: Namespace) -> None:
 
 
 def compile(arguments: Namespace) -> None:
-    check_output(arguments.output)
+    check_output(arguments.output, ONE_LEVEL)
     shape = (arguments.formulation, arguments.cuts, arguments.level, arguments.literal)
     if arguments.method and shape != ("cover", None, 1, False):
         raise LpccError("--method chooses the relaxation; leave out --formulation, --cuts, --level and --literal.")
@@ -69,20 +76,22 @@ def compile(arguments: Namespace) -> None:
         relaxation = compiling.compile(
             problem, arguments.formulation, arguments.partition, reduced=not arguments.literal, **options
         )
-    relaxation.write(arguments.output)
+    write_model(relaxation, arguments.output)
     print_table({"wrote": arguments.output, "relaxation": shape_in_words(relaxation), **lines})
 
 
 def strengthen(arguments: Namespace) -> None:
     check_output(arguments.output)
-    problem = read_model(arguments)
+    problem, start = read_model(arguments), time.perf_counter()
     options = {
         name: getattr(arguments, name) for name in ("time_limit", "partition", "radius", "max_cuts", "max_density")
     }
     with ProgressLine("starting") as line:
         tighter = or_best_so_far(lambda: strengthening.strengthen(problem, progress=_shown(line, problem), **options))
-    tighter.write(arguments.output)
-    before, after = (outward(bounding.bound(model, "lp").bound, problem.sense) for model in (problem, tighter))
+    write_model(tighter, arguments.output)
+    limit = None if arguments.time_limit is None else max(arguments.time_limit - (time.perf_counter() - start), 0.4) / 2
+    bounds = (or_best_so_far(partial(bounding.bound, model, "lp", time_limit=limit)) for model in (problem, tighter))
+    before, after = (outward(each.bound, problem.sense) for each in bounds)
     cuts = tighter.A.shape[0] - problem.A.shape[0]
     print_table({"wrote": arguments.output, "cuts": cuts, "LP bound": f"{after}  (was {before})"})
 
@@ -92,7 +101,7 @@ def tighten(arguments: Namespace) -> None:
     problem = read_model(arguments)
     with ProgressLine("tightening"):
         tighter = or_best_so_far(lambda: presolve.tighten(problem, arguments.time_limit))
-    tighter.write(arguments.output)
+    write_model(tighter, arguments.output)
     moved = int((tighter.lower > problem.lower).sum() + (tighter.upper < problem.upper).sum())
     before, after = unbounded_members(problem), unbounded_members(tighter)
     print_table({"wrote": arguments.output, "bounds moved": moved, "unbounded members": f"{after}  (was {before})"})

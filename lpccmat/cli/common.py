@@ -1,12 +1,19 @@
 """What the commands that take a model file share."""
 
+import os
+import tempfile
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numpy as np
 
-from lpccmat.formats.reading import read_problem
+from lpccmat.compiler.relaxation import Relaxation
+from lpccmat.errors import LpccError
+from lpccmat.formats.reading import model_files, read_problem
+from lpccmat.formats.source import check_encoding
 from lpccmat.problem import Problem
 from lpccmat.results import BoundResult, Interrupted, Solution
 from lpccmat.support.linear import LinearProgram
@@ -17,8 +24,27 @@ NO_CONFLICTS = "the model has no conflicts"
 
 
 def read_model(arguments: Namespace) -> Problem:
+    """Return the command's model, unless its output would replace a file that the model comes from."""
+    output, source = getattr(arguments, "output", None) or getattr(arguments, "plot", None), Path(arguments.file)
+    if output and os.path.isfile(output) and os.path.isfile(source):
+        check_encoding(arguments.encoding)
+        if any(path.samefile(output) for path in model_files(source, arguments.encoding)):
+            raise LpccError(f"{output} holds the model that is read, and would be lost. Give the output another name.")
     options = {name: getattr(arguments, name) for name in ("encoding", "relax_follower", "max_bytes", "max_conflicts")}
     return read_problem(arguments.file, **options)
+
+
+def write_model(model: Problem | Relaxation, path: str) -> None:
+    """Write a command's result. If that fails after all, as on a full disk, keep it in a temporary folder."""
+    try:
+        model.write(path)
+    except LpccError as error:
+        kept, name = "", Path(path).name
+        with suppress(LpccError, OSError):
+            spare = Path(tempfile.mkdtemp(prefix="lpccmat-"), "model.npz" if name.lower().endswith(".aux") else name)
+            model.write(spare)
+            kept = f" The result is in {spare}."
+        raise LpccError(f"{error}{kept}") from None
 
 
 def or_best_so_far(work: Callable[[], Result]) -> Result:

@@ -1,6 +1,7 @@
 """The command ``info``."""
 
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any
 
 from lpccmat.cli.common import NO_CONFLICTS, read_model, shape, unbounded_members
@@ -13,11 +14,13 @@ from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of
 from lpccmat.errors import TooLargeError
 from lpccmat.problem import Problem
-from lpccmat.support.options import MAX_NONZEROS
 from lpccmat.support.threads import Clock
 
 PLANNED = 5_000_000
-"""Predicting the size of ``duality`` takes memory for each row that it reaches, so it stops at this many."""
+"""Predicting the size of ``duality``, or with a radius, takes memory for each row that it reaches: up to this many."""
+
+LISTED = 300_000
+"""Predicting ``cover`` and ``edge`` lists the sets' conflicts: up to this many more than the sets have members."""
 
 
 def info(arguments: Namespace) -> None:
@@ -28,21 +31,24 @@ def info(arguments: Namespace) -> None:
         **shape(problem),
         "integers": int(problem.integer.sum()),
     }
-    facts |= {"conflicts": problem.conflict_count, "sets": len(problem.sets), "members": members.size}
+    in_sets = int(problem.sets.edge_counts.sum())
+    can_list = in_sets <= LISTED + problem.sets.members.size
+    conflicts = problem.conflict_count if can_list else len(problem.pairs) + in_sets
+    facts |= {"conflicts": conflicts, "sets": len(problem.sets), "members": members.size}
     facts["unbounded_members"] = unbounded_members(problem)
     if problem.follower is not None:
         facts |= {"follower_columns": problem.follower.columns.size, "follower_rows": problem.follower.lp.A.shape[0]}
     levels, radius = find_levels(problem), arguments.radius
     check_radius(radius, "cover" if levels is None else "duality")
-    sizes, duality, note = {}, None, None if members.size else NO_CONFLICTS
-    try:
-        for formulation, partition in (("cover", arguments.partition), ("edge", "all")) if radius != 0 else ():
+    sizes, duality = {}, None
+    partitions = {"cover": arguments.partition, "edge": "all"} if can_list and radius != 0 else {}
+    for formulation, partition in partitions.items():
+        with suppress(TooLargeError):
             sets = compiling.disjunctions_of(problem, formulation, partition, Clock())
-            lifting = compiling.lifting_of(problem, sets, True, radius, MAX_NONZEROS)
+            lifting = compiling.lifting_of(problem, sets, True, radius, PLANNED)
             sizes[formulation] = len(sets), size_of(lifting, base_blocks(lifting))
+    with suppress(TooLargeError):
         duality = None if levels is None else plan(problem, levels, radius, PLANNED).size
-    except TooLargeError as error:
-        note = str(error)
     if arguments.json:
         predicted = {name: {"disjunctions": count, **size._asdict()} for name, (count, size) in sizes.items()}
         predicted |= {} if duality is None else {"duality": duality._asdict()}
@@ -50,10 +56,13 @@ def info(arguments: Namespace) -> None:
         return
     lines = {name.replace("_", " "): value for name, value in facts.items()}
     if members.size:
+        reached = f"over {PLANNED:,} rows or columns; try a small --radius"
+        unknown = reached if can_list else "not predicted, since the conflicts of the sets are too many to list"
+        lines |= dict.fromkeys(("cover", "edge") if radius != 0 else (), unknown)
         lines |= {name: f"{count:,} disjunctions, {size}" for name, (count, size) in sizes.items()}
-        lines |= ({} if duality is None else {"duality": duality}) | _in_words(problem, levels)
-    if note:
-        lines["note"] = note
+        lines |= ({} if levels is None else {"duality": duality or reached}) | _in_words(problem, levels)
+    else:
+        lines["note"] = NO_CONFLICTS
     print_table(lines)
 
 

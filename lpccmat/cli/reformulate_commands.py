@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from lpccmat import reformulating
-from lpccmat.cli.common import or_best_so_far, read_model, shape_in_words, unbounded_members
+from lpccmat.cli.common import or_best_so_far, read_model, shape_in_words, unbounded_members, write_model
 from lpccmat.cli.output import ProgressLine, print_table
 from lpccmat.formats.writing import check_output
 
@@ -13,7 +13,7 @@ def reformulate(arguments: Namespace) -> None:
     problem = read_model(arguments)
     with ProgressLine("reformulating"):
         result = or_best_so_far(lambda: reformulating.reformulate(problem, arguments.time_limit, arguments.radius))
-    result.write(arguments.output)
+    write_model(result, arguments.output)
     print_table(
         {
             "wrote": arguments.output,
@@ -29,6 +29,6 @@ def to_mip(arguments: Namespace) -> None:
     problem = read_model(arguments)
     with ProgressLine("proving bounds"):
         result = reformulating.to_mip(problem, arguments.time_limit)
-    result.write(arguments.output)
+    write_model(result, arguments.output)
     integers = f"{result.integer.sum()}  (was {problem.integer.sum()})"
     print_table({"wrote": arguments.output, "model": shape_in_words(result), "integers": integers})

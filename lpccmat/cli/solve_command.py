@@ -1,5 +1,6 @@
 """The command ``solve``."""
 
+import os
 import shlex
 import warnings
 from argparse import Namespace
@@ -11,16 +12,17 @@ import numpy as np
 
 from lpccmat import solving
 from lpccmat.cli.common import NO_CONFLICTS, duration, or_best_so_far, read_model
-from lpccmat.cli.output import ProgressLine, print_json, print_table, printable
-from lpccmat.errors import LpccWarning
+from lpccmat.cli.output import ProgressLine, outward, print_json, print_table, printable
+from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.formats import solutions
 from lpccmat.formats.writing import check_output
-from lpccmat.results import Progress, Status
+from lpccmat.problem import Problem
+from lpccmat.results import Progress, Solution, Status
 from lpccmat.support.executors import dask_cluster
 
 
 def solve(arguments: Namespace) -> None:
-    if arguments.output:
+    if arguments.output is not None:
         check_output(arguments.output, solutions.ENDINGS)
     problem = read_model(arguments)
     options = {name: getattr(arguments, name) for name in ("time_limit", "strategy", "gap", "threads")}
@@ -28,20 +30,33 @@ def solve(arguments: Namespace) -> None:
     with cluster as executor, ProgressLine("starting") as line:
         options |= {"progress": partial(_show_search, line), "executor": executor}
         solution = or_best_so_far(lambda: solving.solve(problem, **options))
-    written = arguments.output and (solution.x is not None or arguments.output.lower().endswith(".json"))
-    if written:
-        solution.write(arguments.output)
-    elif arguments.output:
-        warnings.warn(f"{arguments.output} was not written, since there is no point.", LpccWarning, stacklevel=1)
-    if arguments.json:
-        print_json(solutions.json_fields(solution) | {"sense": problem.sense})
-        return
+    written = False
+    try:
+        written = arguments.output is not None and _write(solution, arguments.output)
+    finally:  # an output that fails must not cost the answer
+        if arguments.json:
+            print_json(solutions.json_fields(solution) | {"sense": problem.sense})
+        else:
+            _print_solution(solution, problem, arguments, written=written)
+
+
+def _write(solution: Solution, path: str) -> bool:
+    if solution.x is not None or path.lower().endswith(".json"):
+        solution.write(path)
+        return True
+    if os.path.isfile(path):  # a script must not take it for this run's
+        raise LpccError(f"there is no point to write, so {path} still holds what it did before this run.")
+    warnings.warn(f"{path} was not written, since there is no point.", LpccWarning, stacklevel=1)
+    return False
+
+
+def _print_solution(solution: Solution, problem: Problem, arguments: Namespace, *, written: bool) -> None:
     lines = {"status": str(solution.status)}
     if solution.status is Status.INFEASIBLE:
         lines["why"] = f"lpccmat explain {printable(shlex.quote(arguments.file))}"
     else:
         lines["objective"] = "none found" if solution.x is None else f"{solution.objective:.10g}"
-        lines["bound"] = f"{solution.bound:.10g}"
+        lines["bound"] = outward(solution.bound, problem.sense)
     if solution.x is not None and np.isfinite(solution.gap):
         lines["gap"] = f"{100 * solution.gap:.2g} %" if solution.gap < 0.1 else f"{100 * solution.gap:.0f} %"
     for k, each in enumerate(solution.followers):

@@ -1,14 +1,19 @@
 """The commands that make and measure instances."""
 
+import io
 import sys
 from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
 
+from lpccmat.cli import note
+from lpccmat.cli.common import write_model
 from lpccmat.cli.output import ProgressLine, print_table, printable
 from lpccmat.errors import LpccError
-from lpccmat.formats.writing import check_output
+from lpccmat.formats.writing import ONE_LEVEL, check_output
 from lpccmat.study import draw, run_study
+from lpccmat.study.store import Store
+from lpccmat.study.summary import summarise
 from lpccmat.support.executors import dask_cluster, local_processes
 from lpccmat.support.options import STUDY_TIME_LIMIT
 
@@ -16,10 +21,10 @@ QUICK_TIME_LIMIT = 2.0
 
 
 def generate(arguments: Namespace) -> None:
-    check_output(arguments.output)
+    check_output(arguments.output, ONE_LEVEL)
     with ProgressLine("drawing"):
         problem, rejected = draw(arguments.family, *arguments.size, seed=arguments.seed)
-    problem.write(arguments.output)
+    write_model(problem, arguments.output)
     size = f"{problem.c.size:,} columns, {problem.A.shape[0]:,} rows, {len(problem.conflicts):,} conflicts"
     print_table({"wrote": arguments.output, "problem": size, "rejected": f"{rejected} infeasible draws"})
 
@@ -35,7 +40,7 @@ def study(arguments: Namespace) -> None:
             def show(done: int, total: int, text: str) -> None:
                 line.text = f"{done}/{total}  {printable(text)}"
                 if not sys.stderr.isatty():
-                    print(line.text, file=sys.stderr, flush=True)
+                    note(line.text)
 
             result = run_study(
                 arguments.source,
@@ -48,7 +53,7 @@ def study(arguments: Namespace) -> None:
                 progress=show,
             )
     except KeyboardInterrupt:
-        print(f"lpccmat: the results so far are in {output}; the same command resumes.", file=sys.stderr)
+        note(f"lpccmat: the results so far are in {output}; the same command resumes.")
         raise
     print(result.markdown())
     if not result.records:
@@ -56,5 +61,7 @@ def study(arguments: Namespace) -> None:
     if find_spec("matplotlib"):
         from lpccmat import plots
 
-        plots.gaps(result.summaries, output / "gaps.png")
-    print(f"lpccmat: the tables are in {output}", file=sys.stderr)
+        store, picture = Store(output, result.time_limit), io.BytesIO()
+        plots.gaps(summarise(store.records().values())).savefig(picture, format="png", dpi=plots.DPI)
+        store.write("gaps.png", picture.getvalue())
+    note(f"lpccmat: the tables are in {output}")

@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 
 from lpccmat import warming
+from lpccmat.cli import note
 from lpccmat.cli.output import print_table
 from lpccmat.errors import LpccError, LpccWarning
 
@@ -14,7 +15,7 @@ def warm_up(_: Namespace) -> None:
     logging.getLogger("lpccmat").setLevel(logging.ERROR)  # its notice would advise this very command
     warnings.filterwarnings("error", "compiled kernels cannot be kept", LpccWarning)
     try:
-        seconds = warming.warm_up(lambda part: print(f"compiling {part}", flush=True))
+        seconds = warming.warm_up(lambda part: note(f"compiling {part}"))
     except LpccWarning as warning:
         raise LpccError(str(warning)) from None
     print_table({"ready": f"{seconds:.1f} s"})

@@ -17,7 +17,8 @@ from lpccmat.problem import Problem
 from lpccmat.support.files import FilePath, as_path, check_folder, replacing
 from lpccmat.support.sets import Sets
 
-ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz", ".npz", ".aux")
+ONE_LEVEL = (".lp", ".mps", ".lp.gz", ".mps.gz", ".npz")
+ENDINGS = (*ONE_LEVEL, ".aux")
 
 
 def check_output(path: FilePath, endings: Sequence[str] = ENDINGS) -> str:

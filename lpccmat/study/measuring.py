@@ -13,6 +13,7 @@ from lpccmat.results import Status
 from lpccmat.solving import solve
 from lpccmat.study.instances import draw, parsed_size
 from lpccmat.study.peers import highs_root, scip_root
+from lpccmat.support.executors import check_version
 
 OPTIMUM_FACTOR = 12
 """The optimum, which every gap needs, gets this many times a bound's time limit."""
@@ -38,12 +39,13 @@ class Cell:
 
 @dataclass(frozen=True)
 class Record:
-    """Everything measured on an instance. ``digest`` identifies a file's content."""
+    """Everything measured on an instance. ``digest`` identifies a file's content, and ``folder`` is its place."""
 
     instance: Instance
     cells: dict[str, Cell]
     rejected: int = 0
     digest: str = ""
+    folder: str = ""
 
 
 def _ours(problem: Problem, time_limit: float, **options: Any) -> tuple[float, Status]:
@@ -68,8 +70,11 @@ COLUMNS: dict[str, Callable[[Problem, float], tuple[float, Status]]] = {
 }
 
 
-def measure(instance: Instance, problem: Problem | None, columns: Sequence[str], time_limit: float) -> Record:
+def measure(
+    version: str, instance: Instance, problem: Problem | None, columns: Sequence[str], time_limit: float
+) -> Record:
     """Return the instance's record, drawing the problem if it is one of the paper's."""
+    check_version(version)
     rejected, cells = 0, {}
     if problem is None:
         problem, rejected = draw(instance.family, *parsed_size(instance.size), seed=instance.seed)

@@ -15,6 +15,24 @@ from lpccmat.solving.engines.mip import with_binaries
 from lpccmat.support.extras import require
 from lpccmat.support.threads import Clock, OutOfTime
 
+HIGHS_STATUSES = {
+    Outcome.OPTIMAL: Status.CONVERGED,
+    Outcome.CUT_OFF: Status.CONVERGED,
+    Outcome.STOPPED: Status.TIME_LIMIT,
+    Outcome.INFEASIBLE: Status.INFEASIBLE,
+    Outcome.UNBOUNDED: Status.UNBOUNDED,
+}
+SCIP_STATUSES = {
+    "optimal": Status.CONVERGED,
+    "nodelimit": Status.CONVERGED,
+    "timelimit": Status.TIME_LIMIT,
+    "memlimit": Status.MEMORY_LIMIT,
+    "infeasible": Status.INFEASIBLE,
+    "unbounded": Status.UNBOUNDED,
+    "inforunbd": Status.UNBOUNDED,
+}
+"""Any other ending of either solver is a failure, and gives no bound."""
+
 
 def highs_root(problem: Problem, time_limit: float) -> tuple[float, Status]:
     """Return the bound of HiGHS, with its default cuts, after the root node of the paper's MIP."""
@@ -28,11 +46,14 @@ def highs_root(problem: Problem, time_limit: float) -> tuple[float, Status]:
         outcome = solver.run()
     except OutOfTime:
         return -problem.sign * np.inf, Status.TIME_LIMIT
-    value = solver.mip_bound
-    if not integer.any():
-        value = solver.objective if outcome is Outcome.OPTIMAL else -np.inf
-    status = Status.TIME_LIMIT if outcome is Outcome.STOPPED else Status.CONVERGED
-    return problem.sign * (np.inf if outcome is Outcome.INFEASIBLE else value) + problem.offset, status
+    status, value = HIGHS_STATUSES.get(outcome, Status.NUMERICAL_LIMIT), -np.inf
+    if status is Status.INFEASIBLE:
+        value = np.inf
+    elif integer.any() and status in (Status.CONVERGED, Status.TIME_LIMIT):
+        value = solver.mip_bound
+    elif outcome is Outcome.OPTIMAL:
+        value = solver.objective
+    return problem.sign * value + problem.offset, status
 
 
 def scip_model(problem: Problem, time_limit: float) -> Any:
@@ -50,9 +71,13 @@ def scip_root(problem: Problem, time_limit: float) -> tuple[float, Status]:
     """Return SCIP's bound after one node."""
     model = scip_model(problem, time_limit)
     model.setParam("limits/nodes", 1)
-    model.optimize()
+    try:
+        model.optimize()
+    except Exception as error:  # PySCIPOpt has no class of its own for SCIP's errors
+        raise LpccError(str(error)) from error
     if model.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself
         raise KeyboardInterrupt
+    if (status := SCIP_STATUSES.get(model.getStatus())) is None:
+        return -problem.sign * np.inf, Status.NUMERICAL_LIMIT
     value = model.getDualbound()
-    status = Status.TIME_LIMIT if model.getStatus() == "timelimit" else Status.CONVERGED
     return value * np.inf if model.isInfinity(abs(value)) else value, status

@@ -1,15 +1,18 @@
 """Running a study: which instances, what is already done, and what is written."""
 
 import hashlib
-from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from math import inf
 from numbers import Real
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
 
+import lpccmat
 from lpccmat.errors import LpccError
 from lpccmat.formats.reading import model_files, read_problem
 from lpccmat.formats.source import check_encoding
@@ -17,12 +20,17 @@ from lpccmat.study import tables
 from lpccmat.study.measuring import COLUMNS, Instance, Record, measure
 from lpccmat.study.store import Store
 from lpccmat.study.summary import Summary, paper_figures, summarise
-from lpccmat.support.executors import local_processes
-from lpccmat.support.files import FilePath, as_path, replacing
+from lpccmat.support.executors import VersionError, check_version, local_processes
+from lpccmat.support.files import FilePath, as_path
 from lpccmat.support.options import FAMILY_SIZES, STUDY_TIME_LIMIT
 
 PAPER_INSTANCES = {"tpesc": 10, "cmkpc": 10, "1r": 25}
 CANCELLED = "its task was cancelled; the same command runs it again."
+
+SILENT_SECONDS = 10.0
+"""After this long without a result, a small task tests whether the executor is still open.
+
+Dask never ends a future whose result was on its way when it closed."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,8 @@ def run_study(
     source
         ``"tpesc"``, ``"cmkpc"``, ``"1r"``, ``None`` for all three, or a folder of model files.
     output
-        The folder for the records and tables. Records that are already there are not measured again.
+        The folder for the records and tables. Records that are already there are not measured again, and the
+        written tables hold those of earlier studies too.
     time_limit
         Seconds for each bound.
     instances, sizes
@@ -77,9 +86,7 @@ def run_study(
     wanted = _instances(source, instances, sizes)
     store, report = Store(as_path(output), time_limit), progress or (lambda *_: None)
     columns = [name for name in COLUMNS if name != "SCIP" or find_spec("pyscipopt")]
-    saved = {instance: store.load(instance) for instance in wanted}
-    done: dict[Instance, Record] = {}
-    failures: dict[str, str] = {}
+    saved, done, failures = store.records(), dict[Instance, Record](), dict[str, str]()
 
     def finished(instance: Instance, error: BaseException | None = None) -> None:
         name = instance.size if instance.family == "file" else f"{instance.family} {instance.size} seed {instance.seed}"
@@ -88,44 +95,79 @@ def run_study(
         report(len(done) + len(failures), len(wanted), f"{name} failed: {failures[name]}" if error else name)
 
     with local_processes() if executor is None else nullcontext(executor) as pool:
-        running: dict[Future[Record], tuple[Instance, str]] = {}
+        running, asked = dict[Future[Record], Record](), list[Instance]()
         try:
             for instance, path in wanted.items():
                 try:
-                    digest = "" if path is None else _digest(path, encoding)
-                    if (record := saved[instance]) is not None and record.digest == digest:
-                        done[instance] = record
-                    else:  # a file is read here, since a cluster's workers may not see it
-                        problem = None if path is None else read_problem(path, encoding=encoding)
-                        running[pool.submit(measure, instance, problem, columns, time_limit)] = instance, digest
+                    blank = Record(instance, {}) if path is None else _blank_record(path, encoding, saved)
+                    asked.append(blank.instance)
+                    if (record := saved.get(blank.instance)) is not None and record.digest == blank.digest:
+                        done[blank.instance] = record
+                        continue
+                    # A file is read here, since a cluster's workers may not see it.
+                    problem = None if path is None else read_problem(path, encoding=encoding)
                 except (LpccError, OSError) as error:
                     finished(instance, error)
+                else:
+                    running[_submit(pool, measure, blank.instance, problem, columns, time_limit)] = blank
             report(len(done) + len(failures), len(wanted), f"{len(running)} to run, {len(done)} already saved")
-            for future in as_completed(running):
-                instance, digest = running[future]
-                failure = CancelledError(CANCELLED) if future.cancelled() else future.exception()
-                if isinstance(failure, BrokenExecutor):
-                    raise LpccError("a worker died, perhaps out of memory. Run again to resume, with fewer workers.")
+            for future in _as_completed(running, pool):
+                blank, failure = running[future], _failure(future)
                 if failure is None:
-                    done[instance] = replace(future.result(), digest=digest)
-                    store.save(done[instance])
-                finished(instance, failure)
+                    done[blank.instance] = replace(future.result(), digest=blank.digest, folder=blank.folder)
+                    store.save(done[blank.instance])
+                finished(blank.instance, failure)
         finally:
             for future in running:
                 future.cancel()
 
-    study = Study(
-        [done[instance] for instance in wanted if instance in done], dict(sorted(failures.items())), time_limit
-    )
-    written = {"results.csv": tables.results_csv(study.records), "summary.csv": tables.summary_csv(study.summaries)}
-    for name, text in (written | {"tables.md": study.markdown()}).items():
-        with replacing(as_path(output) / name) as file:
-            file.write(text.encode(errors="backslashreplace"))
+    study = Study([done[each] for each in asked if each in done], dict(sorted(failures.items())), time_limit)
+    outdated = set(asked) - set(done)  # the files that have changed, and could not be measured again
+    whole = replace(study, records=[each for each in store.records().values() if each.instance not in outdated])
+    written = {"results.csv": tables.results_csv(whole.records), "summary.csv": tables.summary_csv(whole.summaries)}
+    for name, text in (written | {"tables.md": whole.markdown()}).items():
+        store.write(name, text.encode(errors="backslashreplace"))
     return study
 
 
-def _digest(path: Path, encoding: str | None) -> str:
-    return hashlib.sha256(b"".join(each.read_bytes() for each in model_files(path, encoding))).hexdigest()
+def _submit(pool: Executor, task: Callable[..., Any], *arguments: object) -> Future[Any]:
+    try:
+        return pool.submit(task, lpccmat.__version__, *arguments)
+    except Exception as error:  # each kind of executor has its own
+        raise LpccError(f"the executor takes no more tasks ({error}). Run again to resume.") from error
+
+
+def _as_completed(futures: Mapping[Future[Record], object], pool: Executor) -> Iterator[Future[Record]]:
+    ended, left = SimpleQueue[Future[Record]](), len(futures)
+    for future in futures:
+        future.add_done_callback(ended.put)
+    while left:
+        try:
+            future = ended.get(timeout=SILENT_SECONDS)
+        except Empty:
+            _submit(pool, check_version).cancel()
+        else:
+            left -= 1
+            yield future
+
+
+def _failure(future: Future[Record]) -> BaseException | None:
+    """Return why an instance has no record. Raise what would spoil the others too."""
+    failure = CancelledError(CANCELLED) if future.cancelled() else future.exception()
+    if isinstance(failure, BrokenExecutor):
+        raise LpccError("a worker died, perhaps out of memory. Run again to resume, with fewer workers.")
+    if isinstance(failure, VersionError):
+        raise failure
+    return failure
+
+
+def _blank_record(path: Path, encoding: str | None, saved: Mapping[Instance, Record]) -> Record:
+    """Return a file's record, with no cells. It goes by its whole path if another folder's file has taken its name."""
+    digest = hashlib.sha256(b"".join(each.read_bytes() for each in model_files(path, encoding))).hexdigest()
+    folder = path.parent.resolve()
+    short, long = Instance("file", path.name), Instance("file", str(folder / path.name))
+    is_taken = (other := saved.get(short)) is not None and other.digest != digest and other.folder != str(folder)
+    return Record(long if is_taken or long in saved else short, {}, digest=digest, folder=str(folder))
 
 
 def _instances(source: FilePath | None, count: int | None, sizes: Iterable[str] | None) -> dict[Instance, Path | None]:

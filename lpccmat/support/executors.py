@@ -18,10 +18,14 @@ from lpccmat.support.extras import require
 CONNECT_SECONDS = 10.0
 
 
+class VersionError(LpccError):
+    """A worker has another lpccmat than its caller."""
+
+
 def check_version(version: str) -> None:
     """Refuse a task from a caller with another lpccmat. An executor sends functions by name, and does not compare."""
     if version != lpccmat.__version__:
-        raise LpccError(
+        raise VersionError(
             f"a worker on {platform.node()} has lpccmat {lpccmat.__version__}, and the caller {version}; "
             "install the same version on both."
         )

@@ -75,7 +75,10 @@ def _positions(aux: Aux, key: str, what: str, names: Sequence[str], order: list[
         if not beyond:
             positions = [order[int(float(word.text))] for word in words]
             if are_names and positions != [known[word.text] for word in words]:
-                message = f"{key} is read as positions from 0, though the model has {what}s with these names."
+                message = (
+                    f"{key} is read as positions from 0, as in MibS, though the model has {what}s with these names. "
+                    "If they are names, list them under @VARSBEGIN and @CONSTRSBEGIN instead."
+                )
                 source.warn(key, words[0].line, message)
             return positions
         if not are_names:

@@ -1,7 +1,9 @@
 """A bilevel LP as the two files of MibS: an MPS file with both levels, and an ``.aux`` file for the follower."""
 
+import hashlib
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -10,14 +12,17 @@ from lpccmat.formats.export import Export, number_texts, plain_names, warn_of_ch
 from lpccmat.formats.mps.writer import mps_text
 from lpccmat.problem import LowerLevel, Problem
 from lpccmat.support.arrays import Ints, canonical
-from lpccmat.support.files import FilePath, as_path, replacing
+from lpccmat.support.files import FilePath, as_path, replacing, spare_path
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.sets import Sets
 
 
 def write_aux(problem: Problem, path: FilePath) -> None:
-    """Write the ``.aux`` file, and the ``.mps`` file of the same name. Several followers become one."""
-    lower, model_path = _fitting_follower(problem, path), as_path(path).with_suffix(".mps")
+    """Write the ``.aux`` file, and the ``.mps`` file that it names. Several followers become one.
+
+    An ``.mps`` file is replaced only if it was written with the ``.aux`` file that is replaced, and has not changed.
+    """
+    lower, aux_path = _fitting_follower(problem, path), as_path(path)
     lp, n = _both_levels(problem, lower), lower.lp.c.size
     names = [*problem.column_names[:n], *problem.row_names[: lower.stated_rows]]
     columns, rows = plain_names(names[:n]), plain_names(names[n:])
@@ -31,17 +36,30 @@ def write_aux(problem: Problem, path: FilePath) -> None:
     model = Export(lp, columns, rows, problem.integer[:n], Sets.of((), (), columns)).with_split_rows(ranged)
     obeyed = np.isin(np.arange(ranged.size), lower.rows) & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
     own_rows = [model.rows[i] for i in np.flatnonzero(np.repeat(obeyed, 1 + ranged))]
-    with replacing(path) as aux_file, replacing(model_path) as model_file:
-        model_file.writelines(piece.encode("ascii") for piece in mps_text(model))
-        aux_file.write("".join(f"{line}\n" for line in _lines(lower, columns, own_rows, model_path.name)).encode())
+    content = "".join(mps_text(model)).encode("ascii")
+    model_path = spare_path(aux_path.with_suffix(".mps"), lambda old: old == content or _belongs_to(aux_path, old))
+    lines = [*_lines(lower, columns, own_rows), "@NAME", _name_of(content), "@MPS", model_path.name]
+    with replacing(path) as aux_file:
+        aux_file.write("".join(f"{line}\n" for line in lines).encode(errors="surrogateescape"))
+        aux_file.flush()  # so that a full disk shows before either file is replaced
+        with replacing(model_path) as model_file:
+            model_file.write(content)
 
 
-def _lines(lower: LowerLevel, columns: list[str], rows: list[str], model_name: str) -> Iterator[str]:
+def _name_of(model: bytes) -> str:
+    return f"lpccmat-{hashlib.sha256(model).hexdigest()[:16]}"
+
+
+def _belongs_to(aux_path: Path, model: bytes) -> bool:
+    return aux_path.is_file() and _name_of(model).encode() in aux_path.read_bytes()
+
+
+def _lines(lower: LowerLevel, columns: list[str], rows: list[str]) -> Iterator[str]:
     own = np.sort(lower.columns)
     costs = number_texts(lower.lp.sign * lower.lp.c[own])
     yield from ("@NUMVARS", str(own.size), "@NUMCONSTRS", str(len(rows)), "@VARSBEGIN")
     yield from (f"{columns[j]} {cost}" for j, cost in zip(own.tolist(), costs, strict=True))
-    yield from ("@VARSEND", "@CONSTRSBEGIN", *rows, "@CONSTRSEND", "@NAME", "lpccmat", "@MPS", model_name)
+    yield from ("@VARSEND", "@CONSTRSBEGIN", *rows, "@CONSTRSEND")
 
 
 def _fitting_follower(problem: Problem, path: FilePath) -> LowerLevel:
