@@ -97,6 +97,14 @@ def test_solve_prints_the_point_by_name(capsys):
     assert (solution["status"], solution["objective"], solution["x"]) == ("infeasible", None, None)
 
 
+@pytest.mark.parametrize("strategy", ["branch", "mip"])
+def test_solve_says_whether_its_status_is_certified(capsys, tmp_path, strategy):
+    arguments = "solve", CASES / "knapsack-60.lp", "--strategy", strategy, "--threads", 1
+    printed = strict_json(run(capsys, *arguments, "--json", "-o", tmp_path / "a.json")[1])
+    assert printed["certified"] is strict_json((tmp_path / "a.json").read_text())["certified"] is (strategy == "branch")
+    assert ("certified  yes" if strategy == "branch" else "certified  no;") in run(capsys, *arguments)[1]
+
+
 def test_encoding_gives_the_names_as_they_were_typed(capsys, tmp_path):
     (tmp_path / "a.lp").write_text((INPUTS / "sos-section.lp").read_text().replace("heater", "печь"), "cp1251")
     assert "--encoding" in run(capsys, "solve", tmp_path / "a.lp")[2]

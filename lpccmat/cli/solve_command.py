@@ -59,6 +59,7 @@ def _print_solution(solution: Solution, problem: Problem, arguments: Namespace, 
         lines["bound"] = outward(solution.bound, problem.sense)
     if solution.x is not None and np.isfinite(solution.gap):
         lines["gap"] = f"{100 * solution.gap:.2g} %" if solution.gap < 0.1 else f"{100 * solution.gap:.0f} %"
+    lines["certified"] = "yes" if solution.certified else "no; it rests on HiGHS's MIP"
     for k, each in enumerate(solution.followers):
         check = "its own LP agrees" if each.checked else f"its own LP gives {each.optimum:.10g}"
         lines["follower" + f" {k}" * (len(solution.followers) > 1)] = f"{each.objective:.10g}  ({check})"
