@@ -1,12 +1,15 @@
 """What Pyomo does not write: conditions with two sides, and linear expression trees. See also `test_pyomo`."""
 
 import re
+import tracemalloc
 from collections import Counter
 
 import numpy as np
 import pytest
+from pyscipopt import Model, quicksum
 
 import lpccmat as lm
+from lpccmat.formats.nl import expressions
 from tests import stated
 from tests.files import edited, facts, refusals
 from tests.oracles import INF
@@ -125,3 +128,93 @@ def test_expressions_and_defined_variables_are_computed_in_decimals(read):
     body = "V1 1 0\n0 0.1\no2\nn0.2\no2\nn1.1\nv0\nC0\no3\no0\nv1\nn9.435\nn3\nO0 0\no0\nn0.1\nn0.2\n"
     problem = read(f"{header}{body}r\n1 3.146\nb\n3\nJ0 1\n0 -0.1\n")
     assert (problem.A[0, 0], problem.row_upper[0], problem.offset) == (1 / 150, 0.001, 0.3)
+
+
+def header(n, rows=0, common=0):
+    return f"g3 1 1 0\n{n} {rows} 1 0 0\n0 1\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 0\n0 0\n0 {common} 0 0 0\n"
+
+
+def total(columns):
+    return f"o54\n{len(columns)}\n" + "".join(f"v{j}\n" for j in columns)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_files_from_scip_have_its_optimum_and_are_refused_if_cut_off(tmp_path, seed):
+    (scip := Model()).hideOutput()
+    rng, path = np.random.default_rng(seed), tmp_path / "model.nl"
+    x = [scip.addVar(f"x{j}", vtype=rng.choice(list("CCI")), ub=int(rng.integers(2, 5))) for j in range(4)]
+    on = scip.addVar("on", vtype="B")
+    rows = [x[0] * x[1] == 0, (x[2] - 1) * x[3] == 0, on * x[1] + 2 * x[2] <= 3 + on, x[0] + x[3] <= 5]
+    for k in rng.permutation(4)[: rng.integers(1, 5)]:
+        scip.addCons(rows[k])
+    if seed % 5:
+        scip.setObjective(quicksum(int(rng.integers(1, 5)) * each for each in x) - on, "maximize")
+    scip.setParam("reading/nlreader/binary", seed % 2 == 1)
+    scip.writeProblem(str(path), verbose=False)
+    scip.optimize()
+    assert lm.solve(lm.read(path)).objective == pytest.approx(scip.getObjVal(), abs=1e-4)
+    lines = path.read_bytes().splitlines(keepends=True)
+    for count in range(len(lines)):
+        path.write_bytes(b"".join(lines[:count]))
+        with pytest.raises(lm.LpccError):
+            lm.read(path)
+
+
+def test_a_nonlinear_row_that_lost_its_linear_part_is_not_taken_for_scips(read):
+    """The row is ``x y + x = 0``, and the objective is empty."""
+    whole = header(2, 1).replace("0 0\n0 0\n0 0 0 0 0\n", "2 0\n0 0\n0 0 0 0 0\n") + "C0\no2\nv0\nv1\nO0 0\nn0\n"
+    whole += "r\n4 0\nb\n3\n3\nk1\n1\nJ0 2\n0 1\n1 0\n"
+    assert len(read(whole).pairs) == 1
+    for end in ("k1", "J0"):
+        with pytest.raises(lm.LpccError, match="cut off"):
+            read(whole[: whole.index(end)])
+
+
+@pytest.mark.parametrize("form", ["left", "right", "defined"])
+def test_a_deep_sum_is_not_added_up_at_each_level(read, monkeypatch, form):
+    """The level falls by a tenth in each hour, and then gains that hour's column."""
+    n, calls, times = 1500, Counter(), expressions.times
+    monkeypatch.setattr(expressions, "times", lambda a, b: (calls.update("n"), times(a, b))[1])
+    body = {
+        "left": "O0 0\n" + "o0\no2\nn0.9\n" * n + "n0\n" + "".join(f"v{j}\n" for j in range(n)),
+        "right": "O0 0\n" + "".join(f"o1\nv{j}\no16\no2\n" for j in range(n)[::-1]) + "n0\n" + "n0.9\n" * n,
+        "defined": f"V{n} 0 0\nn0\n"
+        + "".join(f"V{n + j + 1} 2 0\n{j} 1\n{n + j} 1\no3\nv{n + j}\nn-10\n" for j in range(n))
+        + f"O0 0\nv{2 * n}\n",
+    }
+    problem = read(header(n) + body[form] + "b\n" + "3\n" * n)
+    assert problem.c == pytest.approx(0.9 ** np.arange(n)[::-1], rel=1e-12, abs=0)
+    assert calls["n"] < 20 * n
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (header(10**7, 10**7) + "#" + " " * 10**7 + "\nO0 0\nn0\n", "the header counts other parts"),
+        (header(2000) + f"O0 0\no5\n{total(range(2000))}n2\nb\n" + "3\n" * 2000, "quadratic, in 4,000,000 terms"),
+        (header(2000, 1) + f"C0\no77\n{total(range(2000))}O0 0\nn0\nr\n1 1\nb\n" + "3\n" * 2000, "variable of its own"),
+        (header(2, 1) + "C0\nn" + "1 " * 5 * 10**6, "expected 1 number"),
+    ],
+    ids=["counts", "objective", "row", "line"],
+)
+def test_a_file_with_no_usable_model_is_refused_in_little_memory(read, text, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(lm.LpccError, match=message):
+            read(text)
+        assert tracemalloc.get_traced_memory()[1] < 10 * len(text) + 10**7
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_product_of_two_long_sums_that_is_zero_is_one_conflict(read):
+    """The first 300 columns sum to 10, or the other 300 sum to 20. All are in [0, 1], and their total is raised."""
+    row = f"C0\no2\no1\n{total(range(300))}n10\no1\n{total(range(300, 600))}n20\n"
+    problem = read(header(600, 1) + row + f"O0 1\n{total(range(600))}r\n4 0\nb\n" + "0 0 1\n" * 600)
+    assert (len(problem.pairs), lm.solve(problem).objective) == (1, pytest.approx(300 + 20))
+
+
+def test_an_sos2_without_an_order_is_refused(read):
+    text = header(3) + "S0 3 sosno\n0 -1\n1 -1\n2 -1\nO0 1\nv0\nb\n" + "0 0 1\n" * 3
+    with pytest.raises(lm.LpccError, match="sosno -1 has no order"):
+        read(text)

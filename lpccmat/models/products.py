@@ -49,6 +49,7 @@ def add_products(
     """State these quadratic terms of rows or the `OBJECTIVE` by conflicts. The ``conditional`` rows prove no sign.
 
     A row's two ``known_factors``, whose product is the row less its finite side, are used with their own digits.
+    With them, the terms may be left out.
     """
     if not products:
         return
@@ -70,6 +71,8 @@ def add_products(
         body = terms | {(ONE, j): value for j, value in entries.items()}
         both = _conflict(body, sides, (known_factors or {}).get(row, ()), signs)
         if isinstance(both, str):
+            if not terms:
+                raise refuse(row, both)
             if not unswitched:
                 switched[row] = terms
                 continue

@@ -4,7 +4,7 @@ import re
 import struct
 from collections.abc import Iterator
 
-from lpccmat.formats.nl.lines import OPERANDS, SUM
+from lpccmat.formats.nl.expressions import OPERANDS, SUM
 from lpccmat.formats.source import FileError
 
 BINARY_START = re.compile(rb"b\d* +\d")

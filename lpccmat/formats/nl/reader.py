@@ -8,20 +8,24 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lpccmat.formats.constructs import ProductRow
 from lpccmat.formats.draft import Draft
-from lpccmat.formats.nl.lines import CUT_OFF, Lines, Polynomial, weighted_sum
+from lpccmat.formats.nl.expressions import Expression, Polynomial, expanded, read_expression, variable, weighted_sum
+from lpccmat.formats.nl.lines import CUT_OFF, Lines
+from lpccmat.formats.nl.products import Products, Stated
 from lpccmat.formats.origin import plain_origin, with_extra
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.models.builder import OBJECTIVE, Builder
 from lpccmat.models.complementarity import Terms, complement
-from lpccmat.models.factoring import ONE
+from lpccmat.models.factoring import ONE, Affine
 from lpccmat.problem import Origin, Problem
-from lpccmat.support.decimals import Exact, rounded
+from lpccmat.support.arrays import INFINITY
+from lpccmat.support.decimals import Exact, plus, rounded, times
 
 NL_START = re.compile(r"\s*g\d*\s+\d")
 HEADER = 3, 2, 2, 2, 2, 2, 2, 2, 5
 """The fewest numbers on each line of the header after the first."""
+
+NONLINEAR = "is nonlinear, and lpccmat takes only linear terms and products of two. Use a nonlinear solver."
 
 NameFiles: TypeAlias = Callable[[Source, str], Source | None]
 
@@ -32,14 +36,14 @@ def read_nl(source: Source, max_conflicts: float, name_files: NameFiles) -> Prob
 
 
 class _Reader:
+    """Nothing is allocated by the header's counts until the file has shown that it holds so much."""
+
     def __init__(self, source: Source, max_conflicts: float, name_files: NameFiles) -> None:
-        draft = self.draft = Draft(source, max_conflicts, repeats_are_usual=True)
-        lines = self.lines = Lines(source, draft.check_count)
+        self.draft = Draft(source, max_conflicts, repeats_are_usual=True)
+        lines = self.lines = Lines(source)
         lines.take()
-        # Whatever the header counts has a line of its own, which keeps a damaged count from filling the memory.
-        limit = 1 + len(source.text)
         self.header = [
-            [lines.whole(value, limit, "a count") for value in lines.numbers(lines.take(), least, 9)] + [0] * 4
+            [lines.whole(value, 2**31, "a count") for value in lines.numbers(lines.take(), least, 9)] + [0] * 4
             for least in HEADER
         ]
         self.n, self.m, self.objectives = self.header[0][:3]
@@ -47,17 +51,17 @@ class _Reader:
             what = "several objectives; keep one" if self.objectives > 1 else "logical constraints; restate them"
             raise source.error(2, f"the model has {what}.")
         self.stated_names = _names(name_files(source, ".col"), self.n, 0)
-        columns = self.stated_names or [f"x{j}" for j in range(self.n)]
-        rows = _names(name_files(source, ".row"), self.m, self.objectives) or [f"r{i}" for i in range(self.m)]
-        draft.columns = {name: j for j, name in enumerate(columns)}
-        for name in rows[: self.m]:
-            draft.add_row(name, -math.inf, math.inf, 2)
-        self.constants, self.defined = np.zeros(self.m), dict[int, Polynomial]()
-        self.exact_constants: dict[int, Exact] = {}
-        self.objective_part: dict[int, Exact] = {}
+        self.row_names = _names(name_files(source, ".row"), self.m, 1)
+        self.products, self.defined = Products(self.draft, self._refusal), dict[int, Expression]()
+        self.constants = defaultdict[int, Exact](float)
+        self.objective_part = defaultdict[int, Exact](float)
+        self.with_linear_part = set[int]()
+        self.in_expressions = defaultdict[int, set[int]](set)
+        """The columns of the linear terms in each row's expression."""
         self.conditions: list[tuple[int, int, int]] = []
         self.suffixes: dict[str, dict[int, float]] = defaultdict(dict)
-        self.seen: set[tuple[str, int]] = set()
+        self.seen: dict[tuple[str, int], int] = {}
+        """The line of each segment."""
         self.nonzeros = {"J": 0, "G": 0}
 
     def read(self) -> Problem:
@@ -69,20 +73,52 @@ class _Reader:
             if text[0] not in segments:
                 raise lines.error(f"expected the start of a segment, but found {quoted(text)}; write the file again.")
             segments[text[0]](text[0], text[1:])
-        needed = {("b", 0), *[("r", 0)] * bool(self.m), *[("O", 0)] * self.objectives}
-        needed |= {("C", i) for i in range(self.m)}
-        if not needed <= self.seen or [*self.nonzeros.values()] != self.header[6][:2]:
+        if not self._is_complete():
             raise lines.error(f"the header counts other parts than the file has; {CUT_OFF}")
-        if not np.isfinite(self.constants).all():
-            raise lines.error("a row's constant is not a finite number; correct it.")
-        for i, constant in self.exact_constants.items():
-            draft.move_constant(i, constant)
-        for row in sorted({row for row, _, _ in self.conditions} & (products := draft.constructs.products).keys()):
-            message = f"the complementarity row {quoted(draft.row_names[row])} is nonlinear. Use a nonlinear solver."
-            raise lines.source.error(products[row].line, message)
+        draft.columns = {name: j for j, name in enumerate(self.stated_names or (f"x{j}" for j in range(self.n)))}
+        for row in sorted({row for row, _, _ in self.conditions} & self.products.stated.keys()):
+            raise self._refusal(row, self.products.stated[row].line, "is a complementarity row, and " + NONLINEAR)
         self._integers()
         self._sets()
-        return draft.finish(self._add_conditions).unchecked(origin=self._origin())
+        for row, terms in self.products.multiply_out(self._is_product_alone, lines.number).items():
+            self._add_terms(row, terms, self.products.stated[row].line)
+        draft.offset = self.objective_part.get(ONE, 0.0)
+        for row, constant in self.constants.items():
+            if not math.isfinite(rounded(constant)):
+                raise self._refusal(row, self.seen["C", row], "has a constant that is not a finite number; correct it.")
+            draft.move_constant(row, constant)
+        return draft.finish(self._add_constructs).unchecked(origin=self._origin())
+
+    def _is_complete(self) -> bool:
+        """Say whether the file has all the segments and nonzeros that its header counts.
+
+        SCIP counts a nonlinear row's columns too, but gives it no J segment. Such a file differs from one that is cut
+        off before its J segments, since it starts with the bounds and has no k segment.
+        """
+        seen, (jacobian, gradient) = self.seen, self.header[6][:2]
+        needed = {("b", 0), *[("r", 0)] * bool(self.m), *[("O", 0)] * self.objectives}
+        if not (needed <= seen.keys() and all(("C", i) in seen for i in range(self.m))):
+            return False
+        missing = jacobian - self.nonzeros["J"]
+        if missing and ("k", 0) not in seen and seen["b", 0] < seen.get(("C", 0), 0):
+            for row in (row for row in range(self.m) if ("J", row) not in seen):
+                stated = self.products.stated.get(row)
+                missing -= len(self.in_expressions[row] | (stated.columns if stated else set()))
+        return not missing and gradient == self.nonzeros["G"]
+
+    def _is_product_alone(self, row: int) -> bool:
+        """Say whether a row has no linear term, and no finite side but its constant."""
+        if row in self.with_linear_part or self.in_expressions[row]:
+            return False
+        sides = self.draft.row_lower[row], self.draft.row_upper[row]
+        return all(abs(side) >= INFINITY or not plus(side, -self.constants.get(row, 0.0)) for side in sides)
+
+    def _row_name(self, row: int) -> str:
+        return self.row_names[row] if self.row_names else f"r{row}"
+
+    def _refusal(self, row: int, line: int, reason: str) -> FileError:
+        what = "the objective" if row == OBJECTIVE else f"row {quoted(self._row_name(row))}"
+        return self.lines.source.error(line, f"{what} {reason}")
 
     def _origin(self) -> Origin:
         """SCIP names a column by its type, and has a variable for the objective's expression."""
@@ -98,7 +134,7 @@ class _Reader:
     def _once(self, kind: str, index: int = 0) -> None:
         if (kind, index) in self.seen:
             raise self.lines.error(f"this {kind} segment comes a second time; write the file again.")
-        self.seen.add((kind, index))
+        self.seen[kind, index] = self.lines.number
 
     def _row(self, kind: str, value: float) -> int:
         """Return the draft's row that a segment is for."""
@@ -113,44 +149,46 @@ class _Reader:
         return pairs
 
     def _nonlinear_part(self, kind: str, rest: str) -> None:
-        lines, draft = self.lines, self.draft
+        lines = self.lines
         head, start = lines.numbers(rest, 1 if kind == "C" else 2), lines.number
-        row, terms = self._row(kind, head[0]), lines.expression(self.n, self.defined)
-        if terms is None:
-            raise self._nonlinear(start, "the objective" if kind == "O" else f"row {quoted(draft.row_names[row])}")
+        row, value = self._row(kind, head[0]), read_expression(lines, self.n, self.defined)
+        if value is None:
+            raise self._refusal(row, start, NONLINEAR)
         if kind == "O":
-            draft.sense, draft.offset = "max" if lines.whole(head[1], 2, "a sense") else "min", terms.get(ONE, 0.0)
-            self.objective_part = {j: value for j, value in terms.items() if isinstance(j, int)}
-        elif constant := terms.get(ONE):
-            self.constants[row], self.exact_constants[row] = rounded(constant), constant
-        for key, value in terms.items():
-            if isinstance(key, tuple):
-                draft.constructs.products.setdefault(row, ProductRow(start)).add(*key, value)
-            elif key != ONE:
-                draft.add_computed_entry(row, key, value, start)
+            self.draft.sense = "max" if lines.whole(head[1], 2, "a sense") else "min"
+        terms, products = expanded(value.sum) if isinstance(value, Polynomial) else ({ONE: value}, {})
+        self._add_terms(row, terms, start)
+        if products:
+            self.products.stated[row] = Stated(start, products)
 
-    def _nonlinear(self, line: int, what: str) -> FileError:
-        message = (
-            f"{what} is nonlinear, and lpccmat takes only linear terms and products of two. Use a nonlinear solver."
-        )
-        return self.lines.source.error(line, message)
+    def _add_terms(self, row: int, terms: Affine, line: int) -> None:
+        for j, value in terms.items():
+            if row == OBJECTIVE:
+                self.objective_part[j] = plus(self.objective_part[j], value)
+            elif j == ONE and value:
+                self.constants[row] = plus(self.constants[row], value)
+            if j != ONE:
+                self.draft.add_computed_entry(row, j, value, line)
+                self.in_expressions[row].add(j)
 
     def _linear_part(self, kind: str, rest: str) -> None:
         index, count = self.lines.numbers(rest, 2)
         row, start = self._row(kind, index), self.lines.number
-        for k, (j, value) in enumerate(self._pairs(count, self.n), 1):
+        for k, (j, value) in enumerate(pairs := self._pairs(count, self.n), 1):
             self.draft.add_entry(row, j, value, start + k)
+        if any(value for _, value in pairs):
+            self.with_linear_part.add(row)
         self.nonzeros[kind] += int(count)
 
     def _defined(self, _: str, rest: str) -> None:
         lines, start = self.lines, self.lines.number
         index, count, _where = lines.numbers(rest, 3)
         self._once("V", j := self.n + lines.whole(index - self.n, math.inf, "a defined variable"))
-        pairs, terms = self._pairs(count, math.inf), lines.expression(self.n, self.defined)
-        if terms is None:
-            raise self._nonlinear(start, f"the defined variable v{j}")
-        parts = [(by, self.defined.get(k) or {lines.whole(float(k), self.n, "a variable"): 1.0}) for k, by in pairs]
-        self.defined[j] = weighted_sum([(1.0, terms), *parts])
+        parts = [(variable(lines, float(k), self.n, self.defined), by) for k, by in self._pairs(count, math.inf)]
+        if (value := read_expression(lines, self.n, self.defined)) is None:
+            raise lines.source.error(start, f"the defined variable v{j} {NONLINEAR}")
+        total = weighted_sum([(value, 1.0), *parts])
+        self.defined[j] = total._replace(sum=total.sum.shared(plus, times)) if isinstance(total, Polynomial) else total
 
     def _sides(self, kind: str, _: str) -> None:
         lines, draft = self.lines, self.draft
@@ -162,20 +200,20 @@ class _Reader:
             if code == 5:
                 ends, j = lines.whole(values[0], 4, "a condition"), lines.whole(values[1] - 1, self.n, "a variable")
                 self.conditions.append((k, ends, j))
-                continue
             low, high = values[0] if code in (0, 2, 4) else -math.inf, values[-1] if code in (0, 1, 4) else math.inf
             if kind == "r":
-                draft.row_lower[k], draft.row_upper[k], draft.row_lines[k] = low, high, lines.number
+                draft.add_row(self._row_name(k), low, high, lines.number)
             else:
                 draft.lower[k], draft.upper[k], draft.bound_lines[k] = low, high, lines.number
 
-    def _skipped(self, _: str, rest: str) -> None:
+    def _skipped(self, kind: str, rest: str) -> None:
         """Skip a segment that says nothing of the model, such as starting values or the columns' lengths."""
-        for _line in range(self.lines.whole(self.lines.numbers(rest, 1)[0], math.inf, "a count")):
+        self.seen[kind, 0] = self.lines.number
+        for _ in range(self.lines.whole(self.lines.numbers(rest, 1)[0], math.inf, "a count")):
             self.lines.numbers(self.lines.take(), 1, 2)
 
     def _suffix(self, _: str, rest: str) -> None:
-        *head, name = rest.split() or [""]
+        *head, name = rest.split(None, 3) or [""]
         kind, count = self.lines.numbers(" ".join(head), 2)
         on_variables = self.lines.whole(kind, 8, "a suffix") & 3 == 0
         pairs = self._pairs(count, self.n if on_variables else math.inf)
@@ -194,12 +232,20 @@ class _Reader:
 
     def _sets(self) -> None:
         """The suffix ``sosno`` numbers the sets, with a negative number for type 2, and ``ref`` has the weights."""
-        sets = {}
+        members = defaultdict[float, dict[int, float]](dict)
         for j, number in self.suffixes["sosno"].items():
-            if number and number not in sets:
-                sets[number] = self.draft.open_set("S1" if number > 0 else "S2", f"{number:g}", self.lines.number)
-            if number:
-                sets[number].weights[j] = self.suffixes["ref"].get(j, 0.0)
+            members[number][j] = self.suffixes["ref"].get(j, 0.0)
+        members.pop(0, None)
+        for number, weights in members.items():
+            if number < 0 and len(weights) > 2 and len(set(weights.values())) < len(weights):
+                message = f"the SOS2 with sosno {number:g} has no order; give each member a different value of ref."
+                raise self.lines.error(message)
+            sos = self.draft.open_set("S1" if number > 0 else "S2", f"{number:g}", self.lines.number)
+            sos.weights.update(weights)
+
+    def _add_constructs(self, builder: Builder, problem: Problem) -> None:
+        self.products.add_to(builder, problem)
+        self._add_conditions(builder, problem)
 
     def _add_conditions(self, builder: Builder, problem: Problem) -> None:
         """``ends`` has a bit for each bound of the variable that takes part. Any other bound just holds."""
@@ -207,11 +253,12 @@ class _Reader:
         lower = np.where(ends & 1, problem.lower[columns], -np.inf)
         upper = np.where(ends & 2, problem.upper[columns], np.inf)
         F = Terms(problem.A[rows], [problem.row_names[i] for i in rows.tolist()], rows)
-        complement(builder, F, self.constants[rows], Terms.columns(builder, columns), lower, upper)
+        constants = np.array([rounded(self.constants.get(i, 0.0)) for i in rows.tolist()])
+        complement(builder, F, constants, Terms.columns(builder, columns), lower, upper)
 
 
 def _names(source: Source | None, count: int, more: int) -> list[str]:
-    """Return the names in a ``.col`` or ``.row`` file. The latter ends with ``more`` names, of the objectives."""
+    """Return the names in a ``.col`` or ``.row`` file. The latter may end with ``more`` names, of objectives."""
     if source is None:
         return []
     names = [line.strip() for _, line in source.lines() if line.strip()]
