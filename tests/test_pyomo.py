@@ -161,6 +161,7 @@ def test_fixed_variables_parameters_and_inactive_parts_count_as_they_stand(m):
         (lambda m: pyo.Constraint(expr=m.x * m.y <= 2), "the constraint 'odd' is quadratic"),
         (lambda m: Complementarity(expr=complements(m.x**2 >= 1, m.y >= 0)), "the condition 'odd' is nonlinear"),
         (lambda m: Complementarity(expr=complements(m.x >= 1, m.y)), "the condition 'odd' states 1 bounds"),
+        (lambda m: Complementarity(expr=complements(m.x == 1, m.y >= 5)), "'odd' has an equation and another relation"),
         (lambda m: pyo.Objective(expr=m.x), "'goal' and 'odd' are both active"),
         (lambda m: pyo.LogicalConstraint(expr=pyo.lnot(True)), "'odd' is a LogicalConstraint"),
     ],

@@ -32,11 +32,11 @@ def plant():
     return m
 
 
-def newer_solver():
+def newer_solver(name="lpccmat"):
     pytest.importorskip("pyomo", "6.11")
     from pyomo.contrib.solver.common.factory import SolverFactory
 
-    return SolverFactory("lpccmat")
+    return SolverFactory(name)
 
 
 def test_a_dual_serves_in_the_leaders_objective_and_rows_also_in_a_clone(market):

@@ -12,6 +12,7 @@ from pyomo.mpec import Complementarity, complements
 
 import lpccmat as lm
 from tests.test_pyomo_decimals import box
+from tests.test_pyomo_levels import newer_solver
 from tests.test_pyomo_parts import paired
 
 MODEL = """import lpccmat
@@ -144,3 +145,43 @@ def test_the_pyomo_command_saves_the_solution(tmp_path):
     assert "optimal, objective -12" in subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
     saved = json.loads((tmp_path / "out.json").read_text())
     assert saved["Solution"][1]["Objective"]["goal"]["Value"] == -12
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"threads": 0, "abs_gap": 0.01, "rel_gap": 0, "warmstart_discrete_vars": True},
+        {"load_solutions": False},
+    ],
+)
+@pytest.mark.parametrize("case", ["plain", "infeasible", "no objective"])
+def test_the_newer_interface_leaves_a_model_as_highs_does(settings, case):
+    def state(solver):
+        m = pyo.ConcreteModel()
+        m.x, m.unused, m.fixed = (pyo.Var(bounds=(0, 5), initialize=1) for _ in range(3))
+        m.free_of_cost, m.zero = pyo.Var(bounds=(2, 2)), pyo.Param(initialize=0, mutable=True)
+        m.fixed.fix()
+        m.row = pyo.Constraint(expr=m.x + m.fixed + m.zero * (m.free_of_cost + 1) == (9 if case == "infeasible" else 4))
+        if case != "no objective":
+            m.cost = pyo.Objective(expr=m.x)
+        given = settings | {"raise_exception_on_nonoptimal_result": False}
+        results = solver.solve(m, **given | ({"load_solutions": False} if case == "infeasible" else {}))
+        flags = [(x.value, x.stale) for x in m.component_data_objects(pyo.Var)]
+        return flags, results.termination_condition, results.incumbent_objective, "timer" in results.timing_info
+
+    assert state(newer_solver()) == state(newer_solver("highs"))
+
+
+def test_a_run_without_a_point_leaves_the_earlier_values_stale():
+    ending(m := paired(), solver_options={"threads": 0}, solver_io="python")
+    assert not m.y.stale
+    m.never = pyo.Constraint(expr=m.x >= 9)
+    assert (ending(m), m.y.stale) == ("infeasible", True)
+
+
+def test_a_solution_file_that_cannot_be_written_does_not_cost_the_answer(tmp_path):
+    path, m = tmp_path / "run.json", paired()
+    with pytest.raises(lm.LpccError, match="cannot be written"):
+        ending(m, solnfile=path, options={"progress": lambda _: path.mkdir(exist_ok=True)})
+    assert m.goal() == 9

@@ -8,7 +8,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lpccmat.pyomo.followers import dual, follower
+    from lpccmat.pyomo.followers import follower
+    from lpccmat.pyomo.prices import dual
 
 __all__ = ["dual", "follower"]
 
@@ -45,7 +46,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.followers"), name)
+        return getattr(import_module(f"{__name__}.{'prices' if name == 'dual' else 'followers'}"), name)
 
 
 class _AfterPyomo:

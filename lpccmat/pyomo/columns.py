@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.models.factoring import ONE, Affine, Quadratic
 from lpccmat.pyomo.arithmetic import TOLERANCE, Number, interval, is_negligible, rounded, subtract
 from lpccmat.pyomo.expressions import Expander, NonlinearError, Polynomial
-from lpccmat.pyomo.parts import NO_VARIABLE
+from lpccmat.pyomo.parts import NO_VARIABLE, variables_by_name
 from lpccmat.support.arrays import INFINITY, Floats, Matrix, canonical
 
 
@@ -30,18 +30,41 @@ class Row(NamedTuple):
 
 
 class Columns:
-    """Collects the variables that rows use. Once all are known, `number` gives each its ``place``."""
+    """Collects the variables that rows are written with. Once all are known, `number` gives each its ``place``."""
 
     def __init__(self) -> None:
-        self._expander, self._used = Expander(), set[int]()
+        self._expander, self._keys = Expander(), set[int]()
         self.place: dict[int, int] = {}
+        self._by_name: dict[str, Any] = {}
+        self.added: dict[str, Any] = {}
+        """The variables that are not the model's, by name. They come last."""
         self.crossed: list[str] = []
         """The names of the variables, rows and ranges that nothing satisfies."""
 
     def key(self, variable: Any) -> int:
         self._expander.variables[id(variable)] = variable
-        self._used.add(id(variable))
+        self._keys.add(id(variable))
         return id(variable)
+
+    def uses(self, variable: Any) -> bool:
+        return id(variable) in self._expander.variables
+
+    def new_binary(self, name: str) -> Any:
+        from pyomo.environ import Binary, Var
+
+        self.added[name] = variable = Var(domain=Binary)
+        variable.construct()
+        self.key(variable)
+        return variable
+
+    @property
+    def fixed(self) -> list[Any]:
+        """The fixed variables that were put in as numbers."""
+        return [variable for variable in self._expander.variables.values() if variable.fixed]
+
+    @property
+    def variables(self) -> list[Any]:
+        return list(self._by_name.values())
 
     def objective(self, objective: Any) -> tuple[Row, float]:
         """Return an objective's terms and its constant."""
@@ -90,12 +113,14 @@ class Columns:
         """Return the value of a lower side if ``way`` is -1, or of an upper one if it is 1."""
         return rounded(self._side(side, way, what))
 
-    def number(self, declared: Iterable[Any]) -> None:
+    def number(self, model: Any) -> None:
         """Put the variables in the order of their declaration."""
-        self.place = {key: j for j, key in enumerate(key for key in map(id, declared) if key in self._used)}
-        if strangers := self._used - self.place.keys():
+        used = self._keys | {key for key, variable in self._expander.variables.items() if not variable.fixed}
+        self._by_name = variables_by_name(model, used) | self.added
+        self.place = {id(variable): j for j, variable in enumerate(self.variables)}
+        if strangers := used - self.place.keys():
             name = self._expander.variables[strangers.pop()].name
-            raise LpccError(f"the variable {name!r} is not a part of the model.")
+            raise LpccError(f"the variable {name!r} is not a part of the model; add it, or a Reference to it.")
 
     def matrix(self, rows: Sequence[Row]) -> Matrix:
         indices = np.array([self.place[key] for row in rows for key in row.terms], np.int64)
@@ -114,14 +139,13 @@ class Columns:
 
     def arguments(self) -> dict[str, Any]:
         """Return the columns' bounds, integrality and names, as `Problem` takes them. It needs at least one."""
-        for variable in [variable for variable in self._expander.variables.values() if variable.fixed]:
+        for variable in self.fixed:
             self._check_fixed(variable)
-        variables = [self._expander.variables[key] for key in self.place]
-        columns = [self._column(variable) for variable in variables] or [(0.0, 0.0, False, NO_VARIABLE)]
+        columns = [self._column(*named) for named in self._by_name.items()] or [(0.0, 0.0, False, NO_VARIABLE)]
         return dict(zip(("lower", "upper", "integer", "column_names"), zip(*columns, strict=True), strict=True))
 
-    def _column(self, variable: Any) -> tuple[float, float, bool, str]:
-        what = f"the variable {(name := variable.name)!r}"
+    def _column(self, name: str, variable: Any) -> tuple[float, float, bool, str]:
+        what = f"the variable {name!r}"
         if variable.fixed:  # a member of a set
             value = self._expand(variable, what).constant
             lower = upper = 0.0 if is_negligible(value) else rounded(value)
@@ -167,8 +191,6 @@ class Columns:
             return self._expander.expand(expression)
         except NonlinearError as error:
             raise _nonlinear(what, str(error.args[0])) from None
-        except RecursionError:
-            raise LpccError(f"{what} is nested too deeply; give some of its parts variables of their own.") from None
         except (ValueError, TypeError, AttributeError, ArithmeticError) as error:
             raise LpccError(f"{what} cannot be evaluated: {' '.join(str(error).split())}") from None
 
@@ -179,7 +201,6 @@ class Columns:
             raise _nonlinear(what, "*".join(self._expander.variables[key].name for key in next(iter(quadratic))))
         if not all(map(math.isfinite, (rounded(body.constant), *terms.values(), *quadratic.values()))):
             raise LpccError(f"{what} has a coefficient or a constant that is not a finite number.")
-        self._used.update(terms, *quadratic)
         return terms, quadratic
 
 

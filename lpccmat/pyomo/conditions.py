@@ -1,11 +1,10 @@
 """Pyomo's ``Complementarity``, in each of its forms.
 
 Two inequalities both hold, and one of them is tight. A range and a bare expression are complementary as in
-`lpccmat.models.complementarity`. An equation holds, and says nothing of its partner.
+`lpccmat.models.complementarity`. An equation holds, and says nothing of its bare partner.
 """
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpr
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.environ import is_fixed
 
-from lpccmat.errors import LpccError, LpccWarning
+from lpccmat.errors import LpccError
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, complement, slacks
 from lpccmat.pyomo.columns import Columns, Row, sides
@@ -41,10 +40,12 @@ class Conditions:
         name, written = part.name, written_halves(part)
         what = f"the condition {name!r}"
         if equations := [half for half in written if isinstance(half, EqualityExpression)]:
+            if all(isinstance(half, RelationalExpression) for half in written):
+                raise LpccError(
+                    f"{what} has an equation and another relation, of which Pyomo imposes only the equation. State "
+                    "those that must hold as constraints, or write complements(a == 0, b) with a bare b."
+                )
             self._equations.append(self._columns.row(name, what, _half(equations[0], what), widen=True))
-            if any(half is not equations[0] and isinstance(half, RelationalExpression) for half in written):
-                message = f"{what} has an equation, so its other relation is not imposed, as in Pyomo's own forms."
-                warnings.warn(message, LpccWarning, stacklevel=4)
         else:
             self.add(name, *(_half(half, what) for half in written))
 

@@ -8,17 +8,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.config import Bool, ConfigValue
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common import util
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 
-from lpccmat.errors import LpccError
-from lpccmat.pyomo.reading import from_pyomo
+from lpccmat.pyomo.assembly import assemble
+from lpccmat.pyomo.prices import check_prices
 from lpccmat.pyomo.reporting import logged_solve
 from lpccmat.pyomo.solver import checked_options, version
-from lpccmat.pyomo.values import duals_in, load_imports, values_in
+from lpccmat.pyomo.values import duals_in, load_imports, reduced_costs_in, start_in, values_in, wanted_imports
 from lpccmat.results import Solution, Status
 
 ENDINGS = {
@@ -35,6 +37,7 @@ class ContribSolver(SolverBase):  # type: ignore[misc]
     """``solver_options`` are those of `lpccmat.solve`. After a run, ``solution`` is its `Solution`."""
 
     CONFIG = BranchAndBoundConfig()
+    CONFIG.declare("warmstart_discrete_vars", ConfigValue(False, Bool, "Start from the variables' values."))
     name = "lpccmat"
     solution: Solution | None = None
 
@@ -48,12 +51,17 @@ class ContribSolver(SolverBase):  # type: ignore[misc]
         """Solve the model, and return Pyomo's ``Results``."""
         started, start = datetime.datetime.now(datetime.UTC), time.perf_counter()
         config = self.config(value=settings, preserve_implicit=True)
-        if config.abs_gap:
-            raise LpccError("lpccmat has no abs_gap; give rel_gap.")
         usual = {"time_limit": config.time_limit, "threads": config.threads, "gap": config.rel_gap}
         given = {name: value for name, value in usual.items() if value is not None} | config.solver_options.value()
-        options, log = checked_options(given), io.StringIO()
-        self.solution = solution = logged_solve(from_pyomo(model), options, [log, *config.tee])
+        options, log, timer = checked_options(given), io.StringIO(), config.timer or HierarchicalTimer()
+        problem, fixed, has_objective = assemble(model)
+        if config.load_solutions and "dual" in wanted_imports(model):
+            check_prices(model)
+        if config.warmstart_discrete_vars:
+            options["start"] = start_in(model, problem)
+        timer.start("optimize")
+        self.solution = solution = logged_solve(problem, options, [log, *config.tee])
+        timer.stop("optimize")
 
         results, is_optimal = Results(), solution.status is Status.OPTIMAL
         has_point = solution.x is not None and solution.status is not Status.UNBOUNDED
@@ -63,10 +71,11 @@ class ContribSolver(SolverBase):  # type: ignore[misc]
             log.getvalue(),
         )
         results.solution_status = SolutionStatus["optimal" if is_optimal else "feasible" if has_point else "noSolution"]
-        results.incumbent_objective = solution.objective if has_point else None
-        results.objective_bound = solution.bound if math.isfinite(solution.bound) or has_point else None
-        results.solution_loader = _Loader(model, solution if has_point else None)
-        results.extra_info.nodes = solution.nodes
+        if has_objective:
+            results.incumbent_objective = solution.objective if has_point else None
+            results.objective_bound = solution.bound if math.isfinite(solution.bound) or has_point else None
+        results.solution_loader = _Loader(model, solution if has_point else None, fixed)
+        results.extra_info.nodes, results.timing_info.timer = solution.nodes, timer
         results.timing_info.start_timestamp, results.timing_info.wall_time = started, time.perf_counter() - start
         if config.raise_exception_on_nonoptimal_result and not is_optimal:
             raise util.NoOptimalSolutionError()
@@ -78,8 +87,8 @@ class ContribSolver(SolverBase):  # type: ignore[misc]
 
 
 class _Loader(SolutionLoader):  # type: ignore[misc]
-    def __init__(self, model: Any, solution: Solution | None) -> None:
-        self._pyomo_model, self._found = model, solution
+    def __init__(self, model: Any, solution: Solution | None, fixed: list[tuple[Any, float]]) -> None:
+        self._pyomo_model, self._found, self._fixed = model, solution, fixed
 
     @property
     def _solution(self) -> Solution:
@@ -91,13 +100,13 @@ class _Loader(SolutionLoader):  # type: ignore[misc]
         return int(self._found is not None)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _only(ComponentMap(values_in(self._pyomo_model, self._solution)), vars_to_load)
+        return _only(ComponentMap([*self._fixed, *values_in(self._pyomo_model, self._solution)]), vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
-        return dict(_only(ComponentMap(duals_in(self._pyomo_model, self._solution, "dual")), cons_to_load).items())
+        return dict(duals_in(self._pyomo_model, self._solution, cons_to_load))
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _only(ComponentMap(duals_in(self._pyomo_model, self._solution, "rc")), vars_to_load)
+        return _only(ComponentMap(reduced_costs_in(self._pyomo_model, self._solution)), vars_to_load)
 
     def load_import_suffixes(self) -> None:
         load_imports(self._pyomo_model, self._solution)

@@ -1,7 +1,6 @@
-"""Followers in a Pyomo model: blocks that are marked as such, and variables that stand for their constraints' duals."""
+"""Followers in a Pyomo model: the blocks that are marked as such, with all that they hold or name by ``Reference``."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from lpccmat.errors import LpccError
@@ -9,114 +8,92 @@ from lpccmat.models.levels import from_levels
 from lpccmat.models.levels.statement import Follower
 from lpccmat.problem import Problem
 from lpccmat.pyomo.columns import Columns, Row
-from lpccmat.pyomo.parts import IS_FOLLOWER, all_variables, check_model
-
-DUAL_OF = "_lpccmat_dual_of"
-"""The mark on a variable that is a dual, which holds the name of the constraint beside it."""
+from lpccmat.pyomo.parts import IS_FOLLOWER, MIXED, Owners, active_parts
+from lpccmat.pyomo.prices import check_sign, chosen_by, constraint_of, is_dual
 
 
 def follower(block: Any) -> Any:
     """Mark a block as a follower, or each block of an indexed one, and return it.
 
-    It chooses the variables that are declared in it, obeys its constraints and their bounds, and optimises its one
-    active objective. Any other variable in those is the leader's, and may multiply its own in that objective.
+    It chooses the variables that it declares or names by ``Reference``, obeys its constraints and their bounds, and
+    optimises its one active objective. Any other variable in those is the leader's, and may multiply its own in that
+    objective.
     """
-    for each in block.values() if hasattr(block, "is_indexed") and block.is_indexed() else (block,):
-        check_model(each)
-        if each.parent_block() is None and hasattr(each, "solutions"):
-            raise LpccError("the whole model cannot be a follower; put the follower's parts in a Block of it.")
+    from pyomo.core.base.block import Block, BlockData
+
+    if not isinstance(block, Block | BlockData):
+        raise LpccError(f"follower takes a Pyomo Block, not {type(block).__name__}.")
+    if block.parent_block() is None and hasattr(block, "solutions"):
+        raise LpccError("the whole model cannot be a follower; put the follower's parts in a Block of it.")
+    for each in (block, *(block.values() if block.is_indexed() else ())):
         setattr(each, IS_FOLLOWER, True)
     return block
 
 
-def dual(constraint: Any) -> Any:
-    """Return a variable that equals the dual of a follower's constraint, for the leader's objective and constraints.
-
-    That is the change of the follower's optimum for a unit rise of the constraint's right-hand side. The variable is
-    added beside the constraint, as ``dual_of_`` and its name. For an indexed constraint it is indexed too.
-    """
-    if getattr(getattr(constraint, "ctype", None), "__name__", "") != "Constraint" or constraint.parent_block() is None:
-        raise LpccError(f"dual takes a Constraint that is part of a follower's block, not {constraint}.")
-    from pyomo.environ import Var
-
-    component, block = constraint.parent_component(), constraint.parent_block()
-    name = f"dual_of_{component.local_name}"
-    if (variable := block.component(name)) is None:
-        block.add_component(
-            name, variable := Var(component.index_set(), dense=False) if component.is_indexed() else Var()
-        )
-    elif getattr(variable, DUAL_OF, None) is None:
-        raise LpccError(f"the block of {constraint.name!r} has a part called {name!r} already; rename that.")
-    setattr(variable, DUAL_OF, component.local_name)
-    return variable if constraint is component else variable[constraint.index()]
-
-
 class _Stated(NamedTuple):
-    block: Any
+    """``own`` has the variables that it may choose, by their ``id``."""
+
+    own: dict[int, Any]
     objective: Row
     is_minimum: bool
     rows: list[str]
 
 
 class Followers:
-    """Takes the followers' objectives out of a model's ``parts``, and states their conditions at the end."""
+    """Gives ``owners`` the parts of these blocks, and states their conditions at the end."""
 
-    def __init__(self, model: Any, parts: dict[str, list[Any]], columns: Columns) -> None:
-        self._model, self._columns = model, columns
-        found = defaultdict[int, defaultdict[str, list[Any]]](lambda: defaultdict(list))
-        for kind in parts.keys() - {"Suffix"}:
-            for part in parts[kind]:
-                found[id(self._block_of(part))][kind].append(part)
-        parts["Objective"] = found[id(None)]["Objective"]
-        self._stated = [self._read(block, found[id(block)]) for block in parts["follower"]]
+    def __init__(self, blocks: Iterable[Any], owners: Owners, columns: Columns) -> None:
+        self._owners, self._columns = owners, columns
+        self._stated = {block: self._read(block) for block in blocks}
 
     def __bool__(self) -> bool:
         return bool(self._stated)
 
-    def refuse_products(self, rows: Sequence[Row]) -> None:
-        own = {name for each in self._stated for name in each.rows}
-        for row in (row for row in rows if row.products and row.name in own):
-            raise LpccError(f"the follower's constraint {row.name!r} has a product; a follower's must be linear.")
+    def take_rows(self, constraints: Sequence[Any], rows: Sequence[Row]) -> None:
+        """Give each follower its own among the rows of these constraints."""
+        for constraint, row in zip(constraints, rows, strict=True):
+            if (block := self._owners.of(constraint)) is not None:
+                if row.products:
+                    raise LpccError(f"the follower's constraint {row.name!r} has a product; it must be linear.")
+                self._stated[block].rows.append(row.name)
 
     def with_conditions(self, problem: Problem, products: Sequence[tuple[int, int, float]]) -> Problem:
         """Return the problem of all levels, with these further products in the leader's objective."""
-        place, own, duals = self._columns.place, defaultdict[int, list[int]](list), {}
-        for variable in (each for each in all_variables(self._model) if id(each) in place):
-            if (name := getattr(variable.parent_component(), DUAL_OF, None)) is not None:
-                duals[place[id(variable)]] = self._row_of(variable, name)
-            else:
-                own[id(self._block_of(variable))].append(place[id(variable)])
-        followers = [self._follower(each, own[id(each.block)]) for each in self._stated if own[id(each.block)]]
-        return from_levels(problem, followers, products, duals) if followers or products or duals else problem
+        place, followers = self._columns.place, dict[Any, Follower]()
+        for block, stated in self._stated.items():
+            if used := [variable for key, variable in stated.own.items() if key in place]:
+                self._owners.claim(block, used)
+                followers[block] = self._follower(stated, sorted(place[id(variable)] for variable in used))
+        duals = {j: self._row_of(each, followers) for j, each in enumerate(self._columns.variables) if is_dual(each)}
+        if products and not followers:
+            first, second = (problem.column_names[j] for j in products[0][:2])
+            raise LpccError(f"the objective is quadratic, in {first}*{second}, and no follower has a choice left.")
+        return from_levels(problem, list(followers.values()), products, duals) if followers else problem
 
-    def _block_of(self, part: Any) -> Any:
-        """Return the follower that a part is in, if any. A model that is solved by itself is no one's follower."""
-        block = part.parent_block()
-        while block is not None and block is not self._model:
-            if getattr(block, IS_FOLLOWER, False):
-                return block
-            block = block.parent_block()
-        return None
-
-    def _read(self, block: Any, parts: defaultdict[str, list[Any]]) -> _Stated:
-        objectives, constraints = parts.pop("Objective", []), parts.pop("Constraint", [])
+    def _read(self, block: Any) -> _Stated:
+        parts = active_parts(block)
+        objectives, constraints, _ = (parts.pop(kind, []) for kind in ("Objective", "Constraint", "Suffix"))
+        if mixed := parts.get(MIXED):
+            raise LpccError(f"{mixed[0].name!r}, in a follower, names parts of several kinds; give each a Reference.")
         if others := [part for found in parts.values() for part in found]:
             raise LpccError(f"{others[0].name!r} is in the follower {block.name!r}, which may hold only linear rows.")
         if len(objectives) != 1:
             raise LpccError(f"the follower {block.name!r} has {len(objectives)} active objectives; give it one.")
+        self._owners.claim(block, [*objectives, *constraints])
+        own = {id(variable): variable for variable in chosen_by(block)}
         objective, _ = self._columns.objective(objectives[0])
-        return _Stated(block, objective, objectives[0].is_minimizing(), [each.name for each in constraints])
+        if (used := set(objective.terms).union(*objective.products)) and used.isdisjoint(own):
+            _check_chooses(block, objectives[0], own)
+        return _Stated(own, objective, objectives[0].is_minimizing(), [])
 
-    def _row_of(self, variable: Any, name: str) -> str:
-        component, index = variable.parent_block().component(name), variable.index()
-        constraint = component[index] if component is not None and index in component else None
-        if (
-            constraint is None
-            or not constraint.active
-            or (block := self._block_of(constraint)) is None
-            or not block.active
-        ):
+    def _row_of(self, variable: Any, followers: dict[Any, Follower]) -> str:
+        """Return the name of the row whose dual a variable is."""
+        constraint = constraint_of(variable)
+        if (block := self._owners.of(constraint)) not in self._stated:
             raise LpccError(f"{variable.name!r} is the dual of no active constraint of a follower; mark its block.")
+        if block not in followers:
+            raise LpccError(f"{variable.name!r} has no value, since {block.name!r} has nothing to choose; unfix some.")
+        check_sign(constraint, self._stated[block].own)
         return str(constraint.name)
 
     def _follower(self, stated: _Stated, columns: list[int]) -> Follower:
@@ -132,3 +109,15 @@ class Followers:
         )
         sense: Any = "min" if stated.is_minimum else "max"
         return Follower(columns, stated.rows, [costs.get(j, 0.0) for j in columns], sense, prices, quadratic)
+
+
+def _check_chooses(block: Any, objective: Any, own: dict[int, Any]) -> None:
+    """Refuse an objective that is written without any of its follower's variables, be they fixed or free of cost."""
+    from pyomo.core.expr import identify_variables
+
+    if all(id(variable) not in own for variable in identify_variables(objective.expr)):
+        example = next(identify_variables(objective.expr, include_fixed=False)).name
+        raise LpccError(
+            f"the follower {block.name!r} chooses none of the variables in its objective, such as {example!r}. Declare "
+            "those that it chooses in its block, or put a Reference to them there."
+        )

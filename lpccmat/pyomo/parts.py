@@ -1,23 +1,47 @@
 """A walk through a Pyomo model, which meets each part once however many a ``Reference`` names it again."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Container, Iterable, Iterator
+from functools import cache
+from typing import Any, TypeAlias
 
 from lpccmat.errors import LpccError
 from lpccmat.support.extras import require
 
 PASSIVE = {"Var", "Param", "Set", "SetOf", "RangeSet", "Expression", "BuildAction", "BuildCheck", "Port"}
-PASSIVE |= {"ExternalFunction", "BooleanVar", "ContinuousSet", "IndexedComponent"}
-"""The kinds of component that state nothing by themselves. The last is a ``Reference`` to parts of several kinds."""
+PASSIVE |= {"ExternalFunction", "BooleanVar", "ContinuousSet"}
+"""The kinds of component that state nothing by themselves."""
+
+MIXED = "IndexedComponent"
+"""The kind of a ``Reference`` to parts of several kinds, which Pyomo passes over."""
 
 READ = ("Objective", "Constraint", "SOSConstraint", "Suffix", "Disjunct", "Disjunction")
 
 IS_FOLLOWER = "_lpccmat_follower"
-"""The mark on a follower's block. It is a plain attribute, so a clone of the model has it too."""
+"""The mark on a follower's block, or on an indexed block of followers. A clone of the model has it too."""
 
 NO_VARIABLE = "(no variable)"
 """The name of the one column of a model whose variables are all fixed."""
+
+Parts: TypeAlias = defaultdict[str, list[Any]]
+
+
+class Owners:
+    """The follower or the disjunct that holds each part, though the model may name it elsewhere too."""
+
+    def __init__(self) -> None:
+        self._blocks: dict[int, Any] = {}
+
+    def of(self, part: Any) -> Any:
+        return self._blocks.get(id(part))
+
+    def claim(self, block: Any, parts: Iterable[Any]) -> None:
+        for part in parts:
+            if (owner := self._blocks.setdefault(id(part), block)) is not block:
+                raise LpccError(
+                    f"{part.name!r} is a part of both {owner.name!r} and {block.name!r}, and can belong to only one. "
+                    "Remove the Reference to it from the other."
+                )
 
 
 def check_model(model: Any) -> None:
@@ -31,36 +55,61 @@ def check_model(model: Any) -> None:
 
 def all_blocks(model: Any) -> Iterator[Any]:
     """Yield a block and those in it, active or not and of any kind, such as ``Disjunct``."""
+    return (block for block, _ in _contents(model))
+
+
+def variables_in(block: Any) -> list[Any]:
+    """Return the variables that a block and those in it declare, in that order, and then those that they only name."""
+    from pyomo.environ import Var
+
+    components = (each for _, components in _contents(block) for each in components if each.ctype is Var)
+    groups = (each.values() if each.is_indexed() else (each,) for each in sorted(components, key=Var.is_reference))
+    return list({id(variable): variable for group in groups for variable in group}.values())
+
+
+def _contents(model: Any) -> Iterator[tuple[Any, list[Any]]]:
+    """Yield each of `all_blocks` with its components."""
     from pyomo.core.base.block import Block
 
     waiting, seen = [model], set[int]()
     while waiting:
         if id(block := waiting.pop()) not in seen:
             seen.add(id(block))
-            yield block
-            inner = (component for component in block.component_map().values() if isinstance(component, Block))
-            waiting += [part for component in inner for part in component.values()][::-1]
+            yield block, (components := list(block.component_map().values()))
+            waiting += [part for each in components if isinstance(each, Block) for part in each.values()][::-1]
 
 
-def all_variables(model: Any) -> list[Any]:
-    """Return the variables that a model, or a block of one, can use, in the order of their declaration."""
-    from pyomo.environ import Var
+def variables_by_name(model: Any, keys: Container[int] | None = None) -> dict[str, Any]:
+    """Return the variables that a model, or a block of one, can use; or only those whose ``id`` is in ``keys``.
 
-    components = (component for block in all_blocks(model.model()) for component in block.component_map(Var).values())
-    found = (variable for component in sorted(components, key=Var.is_reference) for variable in component.values())
-    return list({id(variable): variable for variable in found}.values())
-
-
-def variables_by_name(model: Any) -> dict[str, Any]:
+    One that is another model's, and here only by ``Reference``, gets a number after its name, which may be taken.
+    """
     check_model(model)
-    return {variable.name: variable for variable in all_variables(model)}
+    from pyomo.core.base.component_namer import index_repr, name_repr
+
+    whole, named = model.model(), {}
+
+    # The names are Pyomo's, which would work out those of the blocks and the component again for each variable.
+    @cache
+    def prefix(block: Any) -> str | None:
+        return "" if block is whole else f"{block.name}." if block is not None and block.model() is whole else None
+
+    last, stem = None, None
+    for k, variable in enumerate(variables_in(whole)):
+        if keys is None or id(variable) in keys:
+            if (component := variable.parent_component()) is not last:
+                last, start = component, prefix(component.parent_block())
+                stem = None if start is None else start + name_repr(component.local_name)
+            index = "" if variable is component else index_repr(variable.index())
+            named[f"{variable.name}~{k}" if stem is None else stem + index] = variable
+    return named
 
 
-def active_parts(model: Any) -> defaultdict[str, list[Any]]:
+def active_parts(model: Any) -> Parts:
     """Return the active parts by their kind, and refuse a kind that is not read.
 
     A condition is a block too, and is listed as a ``Complementarity`` even if a transformation has relabelled it.
-    A marked block is listed as a ``follower``.
+    A marked block is listed as a ``follower``, unless it is the model.
     """
     if not model.active:
         raise LpccError(f"the block {model.name!r} is deactivated; activate it to solve it.")
@@ -69,10 +118,13 @@ def active_parts(model: Any) -> defaultdict[str, list[Any]]:
     def visit(block: Any) -> None:
         if is_condition(block):
             parts["Complementarity"].append(block)
-        if block is not model and getattr(block, IS_FOLLOWER, False):
+        if block is not model and _is_follower(block):
             parts["follower"].append(block)
         for component in block.component_map().values():
             if (kind := component.ctype.__name__) in PASSIVE:
+                continue
+            if kind == MIXED:
+                parts[kind] += [component] if len(component) else []
                 continue
             if kind == "Disjunct":
                 _refuse_lost_conditions(component)
@@ -91,6 +143,10 @@ def active_parts(model: Any) -> defaultdict[str, list[Any]]:
 
     visit(model)
     return parts
+
+
+def _is_follower(block: Any) -> bool:
+    return IS_FOLLOWER in vars(block) or IS_FOLLOWER in vars(block.parent_component())
 
 
 def is_condition(block: Any) -> bool:

@@ -11,10 +11,10 @@ def from_pyomo(model: Any) -> Problem:
 
     It may have linear rows, integers, ``Complementarity`` conditions, SOS sets, ``Piecewise`` functions, disjunctions,
     rows that make a product zero, products with a binary, and blocks that are marked by `lpccmat.pyomo.follower`.
-    Anything else is refused by its name. The first columns are the variables that the model uses,
+    Anything else is refused by its name. The first columns are the variables that the model is written with,
     in its order and under its names. Fixed ones count as numbers. Bounds or sides that cross make it infeasible.
     """
     check_model(model)
     from lpccmat.pyomo.assembly import assemble  # that imports Pyomo, which is now known to be there
 
-    return assemble(model)
+    return assemble(model).problem

@@ -8,10 +8,12 @@ from typing import Any, TextIO
 from pyomo import opt
 from pyomo.core import Constraint, Var
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.staleflag import StaleFlagManager
 
 from lpccmat.errors import LpccError
+from lpccmat.models.builder import unique_names
 from lpccmat.problem import Problem
-from lpccmat.pyomo.values import duals_in
+from lpccmat.pyomo.values import duals_in, reduced_costs_in
 from lpccmat.results import Progress, Solution, Status
 from lpccmat.solving import solve
 from lpccmat.support.files import FilePath, as_path
@@ -40,7 +42,8 @@ def log_streams(tee: bool, path: FilePath | None) -> Iterator[list[TextIO]]:
 
 
 def logged_solve(problem: Problem, options: dict[str, Any], streams: Sequence[TextIO]) -> Solution:
-    """Solve, with a line on each stream about once a second and at the end."""
+    """Solve, with a line on each stream about once a second and at the end. All variables become stale."""
+    StaleFlagManager.mark_all_as_stale()
     due, also = 1.0, options.get("progress")
 
     def say(line: str) -> None:
@@ -83,8 +86,8 @@ def pyomo_solution(solution: Solution, values: list[tuple[Any, float]]) -> tuple
     point, symbols = opt.Solution(), SymbolMap()
     point.status = opt.SolutionStatus("optimal" if solution.status is Status.OPTIMAL else "feasible")
     point.gap, point._cuid = abs(solution.objective - solution.bound), False
-    for variable, value in values:
-        symbols.addSymbol(variable, name := variable.name)
+    for name, (variable, value) in zip(unique_names(variable.name for variable, _ in values), values, strict=True):
+        symbols.addSymbol(variable, name)
         point.variable[name] = {"Value": value}
     return point, symbols
 
@@ -94,14 +97,15 @@ def keep_in_results(
 ) -> None:
     """Put a point in the results, for ``model.solutions.load_from``, with ``dual`` and ``rc`` if they are listed."""
     point, symbols = pyomo_solution(solution, values)
-    for variable, value in duals_in(model, solution, "rc") if "rc" in suffixes else ():
-        point.variable[variable.name]["Rc"] = value
-    for constraint, value in duals_in(model, solution, "dual") if "dual" in suffixes else ():
+    for variable, value in reduced_costs_in(model, solution) if "rc" in suffixes else ():
+        point.variable[symbols.byObject[id(variable)]]["Rc"] = value
+    for constraint, value in duals_in(model, solution) if "dual" in suffixes else ():
         symbols.addSymbol(constraint, name := constraint.name)
         point.constraint[name] = {"Dual": value}
     results.solution.insert(point)
     # Names alone serve a copy of the model too, but Pyomo looks for them only in plain blocks.
-    if not symbols.byObject.keys() <= set(map(id, model.model().component_data_objects((Var, Constraint)))):
+    plain = {id(each): each.name for each in model.model().component_data_objects((Var, Constraint))}
+    if not symbols.byObject.items() <= plain.items():
         results._smap = symbols
 
 

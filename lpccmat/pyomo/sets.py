@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 
 from lpccmat.errors import LpccError
 
-SET_SUFFIXES = ("sosno", "ref")
-
 
 class OrderedSet(NamedTuple):
     order: int
@@ -21,6 +19,10 @@ class OrderedSet(NamedTuple):
 
 def read_sets(constraints: Sequence[Any], suffixes: Sequence[Any]) -> list[OrderedSet]:
     return [*map(_from_constraint, constraints), *_from_suffixes(suffixes)]
+
+
+def states_sets(suffix: Any) -> bool:
+    return suffix.local_name in ("sosno", "ref") and bool(suffix.export_enabled())
 
 
 def _from_constraint(sos: Any) -> OrderedSet:

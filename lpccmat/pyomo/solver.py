@@ -9,10 +9,10 @@ from pyomo.opt import OptSolver
 
 from lpccmat import __version__
 from lpccmat.errors import LpccError, check_choice
-from lpccmat.pyomo.parts import variables_by_name
+from lpccmat.pyomo.prices import check_prices
 from lpccmat.pyomo.reading import from_pyomo
 from lpccmat.pyomo.reporting import keep_in_model, keep_in_results, log_streams, logged_solve, results_of
-from lpccmat.pyomo.values import load_imports, load_values, values_in, wanted_imports
+from lpccmat.pyomo.values import load_imports, load_values, start_in, values_in, wanted_imports
 from lpccmat.results import Solution
 from lpccmat.solving import solve
 from lpccmat.support.files import FilePath, as_path, check_folder
@@ -23,7 +23,7 @@ NUMERIC_OPTIONS = {"time_limit": float, "gap": float, "threads": int}
 """These come as text from the configuration file of ``pyomo solve``."""
 
 NO_EFFECT = {"symbolic_solver_labels", "file_determinism", "io_options", "skip_trivial_constraints", "report_timing"}
-NO_EFFECT |= {"keepfiles", "output_fixed_variable_bounds", "save_results"}
+NO_EFFECT |= {"keepfiles", "output_fixed_variable_bounds", "save_results", "solver_io"}
 """Pyomo's usual arguments about the files that go to a solver. Here there are none."""
 
 
@@ -32,7 +32,7 @@ def version() -> tuple[int, ...]:
 
 
 def checked_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Return arguments of `lpccmat.solve`, with numbers in place of their text."""
+    """Return arguments of `lpccmat.solve`, with numbers in place of their text. In Pyomo, 0 threads means any."""
     for name, value in options.items():
         check_choice("an option", name, OPTIONS)
         if name in NUMERIC_OPTIONS and isinstance(value, str):
@@ -40,7 +40,7 @@ def checked_options(options: dict[str, Any]) -> dict[str, Any]:
                 options[name] = NUMERIC_OPTIONS[name](value)
             except ValueError:
                 raise LpccError(f"the option {name} is {value!r}; give a number.") from None
-    return options
+    return options | {"threads": None} if options.get("threads") == 0 else options
 
 
 class PyomoSolver(OptSolver):  # type: ignore[misc]
@@ -69,6 +69,7 @@ class PyomoSolver(OptSolver):  # type: ignore[misc]
         warmstart: bool = False,
         options: Mapping[str, Any] | str | None = None,
         options_string: str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
         logfile: FilePath | None = None,
         solnfile: FilePath | None = None,
         suffixes: Iterable[str] | None = None,
@@ -78,29 +79,28 @@ class PyomoSolver(OptSolver):  # type: ignore[misc]
 
         Of the model's import suffixes and those in ``suffixes``, ``dual`` and ``rc`` are filled.
         """
-        chosen = self._chosen(timelimit, options, options_string, {k: v for k, v in more.items() if k not in NO_EFFECT})
+        more = {name: value for name, value in more.items() if name not in NO_EFFECT}
+        chosen = self._chosen(timelimit, options, solver_options, options_string, more)
         if solnfile is not None:
             check_choice("the ending of solnfile", as_path(solnfile).suffix.lower(), (".sol", ".csv", ".json"))
             check_folder(solnfile)
-        problem = from_pyomo(model)
+        problem, wanted = from_pyomo(model), {*wanted_imports(model), *(() if load_solutions else suffixes or ())}
+        if "dual" in wanted:
+            check_prices(model)
         if warmstart:
-            known = variables_by_name(model)
-            start = {name: known[name].value for name in problem.column_names if name in known}
-            chosen["start"] = {name: value for name, value in start.items() if value is not None}
+            chosen["start"] = start_in(model, problem)
         with log_streams(tee, logfile) as streams:
             self.solution = solution = logged_solve(problem, chosen, streams)
-        if solnfile is not None and solution.x is not None:
-            solution.write(solnfile)
 
         results, values = results_of(model, problem, solution), [] if solution.x is None else values_in(model, solution)
-        if not load_solutions:
-            if solution.x is not None:
-                keep_in_results(results, model, solution, values, {*wanted_imports(model), *(suffixes or ())})
-            return results
-        if solution.x is not None:
+        if load_solutions:
             load_values(model, values)
-        load_imports(model, solution)
-        keep_in_model(model, solution, values)
+            load_imports(model, solution)
+            keep_in_model(model, solution, values)
+        elif solution.x is not None:
+            keep_in_results(results, model, solution, values, wanted)
+        if solnfile is not None and solution.x is not None:  # last, so that a full disk does not cost the answer
+            solution.write(solnfile)
         return results
 
     def set_options(self, istr: Mapping[str, Any] | str) -> None:

@@ -1,22 +1,35 @@
 """An answer, back in the Pyomo model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lpccmat.errors import LpccError
+from lpccmat.problem import Problem
 from lpccmat.pyomo.parts import NO_VARIABLE, all_blocks, variables_by_name
-from lpccmat.pyomo.sets import SET_SUFFIXES
+from lpccmat.pyomo.prices import check_prices
+from lpccmat.pyomo.sets import states_sets
 from lpccmat.results import Solution
 
 
 def values_in(model: Any, solution: Solution) -> list[tuple[Any, float]]:
     """Return each of the model's variables that is in the solution and not fixed, with its value."""
-    variables, values = variables_by_name(model), solution.values
+    variables = variables_by_name(model)
     if solution.x is None:
         raise LpccError(f"there is nothing to load: the run ended as {solution.status}, with no point.")
     if solution.names[0] not in variables and solution.names[0] != NO_VARIABLE:
         raise LpccError(f"the model has no variable {solution.names[0]!r}; the solution must be of from_pyomo(model).")
+    return _by_variable(variables, solution.values)
+
+
+def _by_variable(variables: dict[str, Any], values: dict[str, float]) -> list[tuple[Any, float]]:
     return [(variable, values[name]) for name, variable in variables.items() if name in values and not variable.fixed]
+
+
+def start_in(model: Any, problem: Problem) -> dict[str, float]:
+    """Return the values that the problem's variables have in the model."""
+    variables = variables_by_name(model)
+    values = {name: variables[name].value for name in problem.column_names if name in variables}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def load_into(model: Any, solution: Solution) -> None:
@@ -34,18 +47,22 @@ def load_values(model: Any, values: list[tuple[Any, float]]) -> None:
     StaleFlagManager.mark_all_as_stale(delayed=True)
 
 
-def duals_in(model: Any, solution: Solution, kind: str) -> list[tuple[Any, float]]:
-    """Return the entries of the suffix ``dual``, which are constraints, or those of ``rc``, which are variables."""
+def duals_in(model: Any, solution: Solution, constraints: Sequence[Any] | None = None) -> list[tuple[Any, float]]:
+    """Return these constraints, or all, with their duals. One that is no row has none."""
     from pyomo.environ import Constraint
 
-    if kind == "rc":
-        parts, values = [variable for variable, _ in values_in(model, solution)], solution.reduced_costs
-    else:
+    check_prices(model, constraints)
+    if constraints is None:
         found = (
             block.component_data_objects(Constraint, active=True, descend_into=False) for block in all_blocks(model)
         )
-        parts, values = list({id(each): each for some in found for each in some}.values()), solution.duals
-    return [(part, values[name]) for part in parts if (name := part.name) in values]
+        constraints = list({id(each): each for some in found for each in some}.values())
+    duals = solution.duals
+    return [(constraint, duals[name]) for constraint in constraints if (name := constraint.name) in duals]
+
+
+def reduced_costs_in(model: Any, solution: Solution) -> list[tuple[Any, float]]:
+    return _by_variable(variables_by_name(model), solution.reduced_costs)
 
 
 def wanted_imports(model: Any) -> dict[str, Any]:
@@ -68,7 +85,7 @@ def load_imports(model: Any, solution: Solution) -> None:
             for key in [key for key in suffix if id(key.parent_block()) in inside]:
                 del suffix[key]
     for kind, suffix in wanted_imports(model).items() if solution.x is not None else ():
-        suffix.update(duals_in(model, solution, kind))
+        suffix.update((duals_in if kind == "dual" else reduced_costs_in)(model, solution))
 
 
 def _imports(block: Any) -> Iterator[Any]:
@@ -76,6 +93,5 @@ def _imports(block: Any) -> Iterator[Any]:
     from pyomo.environ import Suffix
 
     for suffix in block.component_map(Suffix).values():
-        states_sets = suffix.local_name in SET_SUFFIXES and suffix.export_enabled()
-        if suffix.active and suffix.import_enabled() and not states_sets:
+        if suffix.active and suffix.import_enabled() and not states_sets(suffix):
             yield suffix
