@@ -55,12 +55,16 @@ class Writer:
         return duals
 
 
-def conditions(rng, followers=None, size=2, forms=("apart", "apart", "chained", "defined")):
-    """Return a model whose followers have up to ``size`` variables and rows each."""
-    writer, binary, unit = Writer(), rng.random() < 0.35, rng.choice([1, 1, 0.1, 0.37])
+def conditions(
+    rng, followers=None, size=2, forms=("apart", "apart", "chained", "defined"), units=(1, 1, 0.1, 0.37), places=6
+):
+    """Return a model whose followers have up to ``size`` variables and rows each, with so many decimal ``places``."""
+    writer, binary, unit = Writer(), rng.random() < 0.35, rng.choice(units)
 
     def number(most=4):
-        return round(float(rng.integers(1, most + 1) * rng.choice([-1, 1]) * (unit if rng.random() < 0.5 else 1)), 6)
+        return round(
+            float(rng.integers(1, most + 1) * rng.choice([-1, 1]) * (unit if rng.random() < 0.5 else 1)), places
+        )
 
     ends = [(0, 1), (0, 1)] if binary else [(0, 1), (0, 4), (-2, 3), (0.5, 2.5), (0, 3), (0, INF)]
     leaders = [writer.column(*ends[rng.integers(len(ends))]) for _ in range(rng.integers(1, 3) + size // 4)]
@@ -78,15 +82,15 @@ def conditions(rng, followers=None, size=2, forms=("apart", "apart", "chained", 
             entries = {y: number() for y in ys if y == ys[0] or not row or rng.random() < 0.8}
             entries |= {x: number() for x in leaders if rng.random() < 0.5}
             given |= entries.keys() & set(leaders)
-            middle, kind = round(sum(a * at[j] for j, a in entries.items()), 6), rng.choice(list("llluuer"))
+            middle, kind = round(sum(a * at[j] for j, a in entries.items()), places), rng.choice(list("llluuer"))
             if kind == "e":
                 writer.rows.append([entries, middle, middle])
                 duals = {writer.column(-INF): 1}
             elif kind == "r":
-                duals = writer.ranged(entries, round(middle - 1, 6), round(middle + 2, 6), rng.choice(forms))
+                duals = writer.ranged(entries, round(middle - 1, places), round(middle + 2, places), rng.choice(forms))
             else:
                 way = 1 if kind == "l" else -1
-                duals = {writer.side(entries, round(middle - way * rng.integers(3), 6), way): way}
+                duals = {writer.side(entries, round(middle - way * rng.integers(3), places), way): way}
             for y in entries.keys() & set(ys):
                 stationarity[y] |= {dual: sign * entries[y] for dual, sign in duals.items()}
         for y, kind in zip(ys, kinds, strict=True):
@@ -105,7 +109,7 @@ def conditions(rng, followers=None, size=2, forms=("apart", "apart", "chained", 
 
     if rng.random() < 0.5:  # a row of the leader's, which may hold the followers' variables
         entries = {j: number() for j in at if j in leaders or rng.random() < 0.3}
-        middle = round(sum(a * at[j] for j, a in entries.items()), 6)
+        middle = round(sum(a * at[j] for j, a in entries.items()), places)
         writer.rows.append([entries, middle if rng.random() < 0.2 else -INF, middle + 0])
     if len(leaders) > 1 and rng.random() < 0.15:
         writer.pairs.append(leaders[:2])
@@ -165,7 +169,8 @@ def is_found(drawn):
 def enumerated(problem):
     """Return the least ``sign * objective`` and its point, over every case of the conflicts and the 0/1 integers."""
     highs, n, A = highspy.Highs(), problem.c.size, problem.A
-    for option, value in {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": 1e-8}.items():
+    tolerance = {"primal_feasibility_tolerance": 1e-8, "simplex_iteration_limit": 10_000}
+    for option, value in {"output_flag": False, "presolve": "off", **tolerance}.items():
         highs.setOptionValue(option, value)
     highs.addVars(n, problem.lower, problem.upper)
     highs.addRows(A.shape[0], problem.row_lower, problem.row_upper, A.nnz, A.indptr, A.indices, A.data)
@@ -177,7 +182,7 @@ def enumerated(problem):
     def is_solved(cost):
         highs.changeColsCost(n, every, cost)
         highs.run()
-        if highs.getModelStatus().name == "kUnknown":
+        if highs.getModelStatus().name in ("kUnknown", "kIterationLimit"):
             highs.clearSolver(), highs.run()
         return highs.getModelStatus().name == "kOptimal"
 
@@ -207,6 +212,11 @@ def trial(seed):
     while len((drawn := conditions(rng)).problem.pairs) > 7:
         pass
     drawn = disguised(spoilt(drawn, rng) if seed % 3 == 0 else drawn, rng, exactly=seed % 5 > 0)
+    return judged(drawn, seed, [(lm.tighten, lm.strengthen)[seed // 2 % 2]])
+
+
+def judged(drawn, seed, tightening):
+    """Run every verb on the model, and of `tighten` and `strengthen` those that are given."""
     problem, (optimum, x) = drawn.problem, enumerated(drawn.problem)
     kind, levels = "near misses" if drawn.miss else "bilevel", lm.find_levels(problem)
     counts = Counter([kind, {INF: "infeasible", -INF: "unbounded"}.get(optimum, "with an optimum")])
@@ -236,8 +246,8 @@ def trial(seed):
             wrong.extend([f"solve's bound is {solution.bound}"] * (problem.sign * solution.bound > optimum + room))
         else:
             same("solve", problem.sign * solution.objective)
-        verb = (lm.tighten, lm.strengthen)[seed // 2 % 2]
-        same(verb.__name__, enumerated(verb(problem, SECONDS))[0])
+        for verb in tightening:
+            same(verb.__name__, enumerated(verb(problem, SECONDS))[0])
         same("reformulate", enumerated(reformulated := lm.reformulate(problem, SECONDS))[0])
         counts.update(["pairs replaced"] * any(name.startswith("rest(") for name in reformulated.column_names))
         try:

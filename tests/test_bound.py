@@ -174,3 +174,38 @@ def test_a_forked_child_can_bound_after_its_parent_has():
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(lm.LpccError, match=re.escape(message)):
         lm.bound(FIGURE_1, **options)
+
+
+@pytest.mark.parametrize("proven", [False, True])
+@pytest.mark.parametrize("method", ["lp", "cover", "cover-cuts", "strong"])
+def test_a_separator_that_a_feasible_point_refutes_is_an_error(method, proven):
+    false = lm.Cuts(np.ones((1, 20)), upper=2, proven=proven)
+    with pytest.raises(lm.LpccError, match="cut is not valid"):
+        lm.bound(lm.generate("cmkpc", 20, 3, 0.45, seed=3), method, separators=[lambda _: false])
+
+
+@pytest.mark.parametrize("method", ["lp", "strong"])
+def test_a_separator_may_use_integrality(method):
+    problem = lm.Problem([1, 1, 0.1], [[64, 64, 0]], row_upper=100, upper=1, conflicts=[(0, 2)], integer=True)
+    rounded = lm.Cuts([[1, 1, 0]], upper=1)
+    assert lm.bound(problem, method, separators=[lambda _: rounded]).bound == pytest.approx(1.1)
+
+
+def test_an_idle_separator_does_not_prolong_a_run():
+    problem = lm.generate("tpesc", 10, 10, 0.4)
+    plain, idle = lm.bound(problem), lm.bound(problem, separators=[lambda _: None])
+    assert (idle.bound, len(idle.history)) == (pytest.approx(plain.bound), len(plain.history))
+
+
+@pytest.mark.parametrize(
+    ("verb", "options", "advice"),
+    [
+        (lm.compile, {"cuts": "bqp"}, "try fewer cuts"),
+        (lm.compile, {"reduced": False}, "try reduced=True"),
+        (lm.bound, {"method": "cover-cuts"}, "try bound with the method strong"),
+        (lm.bound, {"method": "cover", "engine": "extended"}, "radius=1.*projected"),
+    ],
+)
+def test_a_refusal_for_size_advises_only_what_goes_with_the_call(verb, options, advice):
+    with pytest.raises(lm.LpccError, match=advice):
+        verb(lm.generate("cmkpc", 20, 3, 0.45), max_nonzeros=100, **options)

@@ -1,6 +1,6 @@
 """`bound`: its options, and its result in the user's units."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from lpccmat.bounding.engines.tracker import Tracker
@@ -8,9 +8,12 @@ from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, scaled_separator, users_relaxation, users_step
 from lpccmat.compiler.disjunctions import Partition
 from lpccmat.compiler.levels import require_levels
+from lpccmat.compiler.lifting import Point
 from lpccmat.compiler.neighbourhoods import check_radius
-from lpccmat.cuts.pool import Separator
+from lpccmat.compiler.size import advising
+from lpccmat.cuts.pool import Cuts, Separator
 from lpccmat.errors import LpccError, check_choice
+from lpccmat.points.incumbent import Incumbent
 from lpccmat.presolve.lifted import scaled_levels
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
@@ -54,7 +57,8 @@ def bound(
     stop
         For ``cover-cuts``: ``"stall"``, or ``"paper"`` for at most five rounds that each gain 1 %.
     separators
-        Your own: functions from a `Point` to `Cuts` or ``None``.
+        Your own: functions from a `Point` to `Cuts` or ``None``. They may use integrality. If they take the bound past
+        a feasible point that the run has found, that is an error.
     progress
         Called with each new `Step`.
 
@@ -78,11 +82,15 @@ def bound(
         require_levels(problem)
     if radius is not None and (method == "cover-cuts" or not reduced):
         raise LpccError("cover-cuts and the literal form need every product; leave out either them or the radius.")
-    scaling = Scaling.without_integers(problem)
+    scaling = Scaling.without_integers(problem, keep_units=bool(own))
     tracker = Tracker(scaling.problem, clock, scaled_progress(scaling, progress))
-    own = [scaled_separator(scaling, separator) for separator in own]
+    if own:
+        tracker.witness = Incumbent(scaling.problem.unchecked(integer=problem.integer), clock)
+    own = [partial(_witnessed, scaled_separator(scaling, separator), tracker) for separator in own]
     levels = partial(scaled_levels, scaling, problem)
-    status = Method(method, partition, engine, stop, own, reduced, max_nonzeros, radius, levels).run(tracker)
+    is_coupled = method in ("cover-cuts", "duality") or not reduced
+    with advising(radius=method != "cover-cuts" and reduced, others=["the projected engine"] * (not is_coupled)):
+        status = Method(method, partition, engine, stop, own, reduced, max_nonzeros, radius, levels).run(tracker)
     result = BoundResult(
         bound=scaling.value(problem.sign * tracker.value),
         status=status,
@@ -103,6 +111,15 @@ def bound(
     if status is Status.NUMERICAL_LIMIT:
         scaling.explain_trouble()
     return result
+
+
+def _witnessed(separator: Callable[[Point], Sequence[Cuts]], tracker: Tracker, point: Point) -> Sequence[Cuts]:
+    """Round each point that a caller's separator cuts off, since a feasible one can show that a cut is false."""
+    if (cuts := separator(point)) and (witness := tracker.witness) is not None:
+        tracker.has_callers_cuts = True
+        if point.one:
+            witness.offer(point.z[: witness.width].copy(), polish=True)
+    return cuts
 
 
 def _check_options(method: str, engine: str, stop: str, separators: list[Separator], reduced: bool) -> None:

@@ -78,7 +78,7 @@ def users_lifted(scaling: Scaling, lp: Relaxation) -> Relaxation:
     )
 
 
-def scaled_separator(scaling: Scaling, separator: Separator) -> Separator:
+def scaled_separator(scaling: Scaling, separator: Separator) -> Callable[[Point], Sequence[Cuts]]:
     """Return a separator that shows the user's one its own units, and checks and scales what comes back."""
 
     @cache

@@ -18,7 +18,7 @@ from lpccmat.compiler.levels import exact_levels, require_levels
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.neighbourhoods import Surroundings, check_radius
 from lpccmat.compiler.relaxation import Relaxation, base_blocks, build, plain
-from lpccmat.compiler.size import Size, check_size, next_level, size_of
+from lpccmat.compiler.size import Size, advising, check_size, next_level, size_of
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.problem import Problem, check_problem
 from lpccmat.support.options import CUTS, FORMULATIONS, MAX_NONZEROS
@@ -66,8 +66,24 @@ def compile(
     """
     if isinstance(level, bool) or not isinstance(level, int | np.integer) or level < 1:
         raise LpccError(f"level is {level!r}; it must be a whole number from 1 up.")
-    names, clock = _family_names(cuts), Clock()
+    names = _family_names(cuts)
     check_radius(radius, formulation)
+    others = ["fewer cuts"] * bool(names) + ["a lower level"] * (level > 1) + ["reduced=True"] * (not reduced)
+    with advising(radius=not names and reduced, others=others):
+        return _compiled(problem, formulation, partition, radius, names, reduced, level, max_nonzeros)
+
+
+def _compiled(
+    problem: Problem,
+    formulation: str,
+    partition: Partition,
+    radius: int | None,
+    names: list[str],
+    reduced: bool,
+    level: int,
+    max_nonzeros: float,
+) -> Relaxation:
+    clock = Clock()
     if formulation == "duality":
         check_problem(problem)
         check_partition(problem, partition)

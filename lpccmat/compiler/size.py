@@ -1,6 +1,7 @@
 """The size of a relaxation, predicted from its factors before anything large is allocated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -53,14 +54,25 @@ def check_size(size: Size, max_nonzeros: float) -> None:
     """Refuse a relaxation that is past the caller's limit or past HiGHS's."""
     if not isinstance(max_nonzeros, int | float | np.number) or not max_nonzeros > 0:
         raise LpccError(f"max_nonzeros is {max_nonzeros!r}; it must be a positive number.")
-    smaller = (
-        "a small radius such as radius=1 (--radius 1), which lifts only the rows near each conflict; or else a smaller "
-        "partition, a lower level, fewer cuts, or the projected engine, which builds no such matrix"
-    )
     if max(size) > MAX_INDEX:
-        raise TooLargeError(f"the relaxation would have {size}, past HiGHS's 32-bit indices. Try {smaller}.")
+        raise _OversizedError(f"the relaxation would have {size}, past HiGHS's 32-bit indices.")
     if max(size.columns, size.nonzeros) > max_nonzeros:
-        raise TooLargeError(
+        raise _OversizedError(
             f"the relaxation would have {size}, past the limit of {max_nonzeros:,.0f}. "
-            f"Raise max_nonzeros (--max-nonzeros), or try {smaller}."
+            "Raise max_nonzeros (--max-nonzeros)."
         )
+
+
+class _OversizedError(TooLargeError):
+    """It does not say yet what would make the relaxation smaller, which depends on the call."""
+
+
+@contextmanager
+def advising(*, radius: bool, others: Sequence[str]) -> Iterator[None]:
+    """Add to a refusal for size the remedies that go with the call's other options, a ``radius`` first if that does."""
+    try:
+        yield
+    except _OversizedError as error:
+        ways = ["a small radius such as radius=1 (--radius 1), which lifts only nearby rows"] * radius + [*others]
+        listed = "; or ".join(ways or ["bound with the method strong"])
+        raise TooLargeError(f"{error} For a smaller one, try {listed}.") from None

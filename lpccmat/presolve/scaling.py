@@ -39,9 +39,10 @@ class Scaling:
         return cls(problem, 0 * scaling.columns, 0 * scaling.rows, 0)
 
     @classmethod
-    def without_integers(cls, problem: Problem) -> "Scaling":
-        """Choose the units of the problem with its integrality dropped."""
-        return cls.of(problem.unchecked(integer=np.zeros_like(problem.integer)))
+    def without_integers(cls, problem: Problem, *, keep_units: bool = False) -> "Scaling":
+        """Choose the units of the problem with its integrality dropped. The integer columns may keep theirs."""
+        relaxed = problem.unchecked(integer=np.zeros_like(problem.integer))
+        return replace(cls.of(problem), original=relaxed) if keep_units else cls.of(relaxed)
 
     @cached_property
     def problem(self) -> Problem:

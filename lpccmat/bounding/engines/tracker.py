@@ -8,6 +8,7 @@ import numpy as np
 
 from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.pool import WithCuts
+from lpccmat.errors import LpccError
 from lpccmat.lp.certificate import DualBound, box_bound
 from lpccmat.lp.tolerances import GAP, TIE, Objective
 from lpccmat.points.incumbent import Incumbent
@@ -51,10 +52,13 @@ class Tracker:
         self._history: list[Step] = []
         self._rounded: Floats = np.empty(0)
         self._incumbent: Incumbent | None = None
+        self.witness: Incumbent | None = None
+        """Where the caller has separators, the best point with integrality, which their cuts may use."""
+        self.has_callers_cuts = False
 
     def seek_target(self, shared: Incumbent | None = None) -> None:
         """From now on, round each LP point to a feasible one. No bound can pass its value."""
-        self._incumbent = shared or self._incumbent or Incumbent(self.problem, self.clock)
+        self._incumbent = shared or self._incumbent or self.witness or Incumbent(self.problem, self.clock)
         if self.best.x is not None:
             self._incumbent.offer(self.best.x, polish=True)
 
@@ -90,10 +94,20 @@ class Tracker:
             self.best = Entry(max(found.value, before.value), z, lp, self.engine)
         if z is not None:
             self.round(z)
+        if self.witness is not None and self.has_callers_cuts:
+            self._refuse_false_cuts(self.witness)
         # A feasible point refutes an unproven bound that passes it.
         highest = self.target + self.objective.gap(10 * GAP, self.target, z)
         if self.best.value > max(highest, self.proven.value):
             self.best = before if self.proven.value <= before.value <= highest else self.proven
+
+    def _refuse_false_cuts(self, witness: Incumbent) -> None:
+        value, x = witness.best
+        if self.best.value > value + self.objective.gap(100 * GAP, value, x):
+            raise LpccError(
+                "a separator's cut is not valid: with it, the bound passes the value of a feasible point. Check its "
+                "cuts on solve(problem).x, and that they are over the columns of the point that it was given."
+            )
 
     def round(self, z: Floats) -> None:
         """Offer an LP's point to the incumbent, unless it is the last one again, as after a second try at a proof."""

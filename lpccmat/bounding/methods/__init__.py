@@ -58,8 +58,7 @@ class Method:
         status = Rounds(plain(problem), tracker, Settings("lp")).run([] if lifts else own)
         if not lifts or status is Status.INFEASIBLE:
             return status
-        # A caller's cuts may use integrality, and so may pass a point that is feasible without it.
-        if name in ("strong", "cover-cuts") and not own:
+        if name in ("strong", "cover-cuts"):
             tracker.seek_target()
         if name == "duality":
             if (levels := self.levels()) is None:
