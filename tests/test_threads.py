@@ -6,9 +6,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pytest
+from scipy import sparse
 
 import lpccmat as lm
+from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.support import threads
 from lpccmat.support.pausing import Pausable
 from lpccmat.support.threads import Clock, OutOfTime, ahead, run_all
@@ -148,3 +151,24 @@ def test_a_solve_starts_while_a_hundred_other_calls_hold_their_threads():
             assert lm.solve(TINY).objective == 3
         finally:
             release.set()
+
+
+def packing(n):
+    A = sparse.random(n, n, 24 / n, random_state=0, format="csr")
+    return lm.Problem(1 + np.arange(n) % 50, (20 * A).ceil(), row_upper=40, upper=1, integer=True)
+
+
+def test_an_error_in_a_callback_from_highs_reaches_the_caller():
+    problem = packing(30)
+    solver = Solver(problem, Clock(), problem.integer)
+    solver.follow_mip(lambda _: 1 / 0, lambda _: False)
+    with pytest.raises(ZeroDivisionError):
+        solver.run()
+
+
+def test_cancelling_stops_highs_without_any_callback(monkeypatch):
+    monkeypatch.setattr(Solver, "_watch", lambda _: None)
+    problem, clock = packing(3000), Clock()
+    solver = Solver(problem, clock, problem.integer, mip_max_nodes=1)
+    threading.Timer(0.2, clock.cancel).start()
+    assert solver.run() is Outcome.STOPPED

@@ -117,6 +117,7 @@ class Solver:
         self._is_warm, self._is_new = False, True
         self._work = RunWork(clock, 0, 0, is_warm=False)
         self._is_enough: Callable[[float], bool] = lambda _: False
+        self._errors: list[BaseException] = []
         # One thread, always: the count cannot change between runs on a worker.
         self.set_options(**{"threads": 1, "ipm_iteration_limit": IPM_STEPS, **TOLERANCES, **options})
         self._has_tiny_entries = False
@@ -212,7 +213,11 @@ class Solver:
             self.set_options(simplex_iteration_limit=min(steps, self._most_steps))
         lines = self._columns.size + self._row_scale.size
         self._work = RunWork(self.clock, lines, self._highs.getNumNz(), is_warm=self._is_warm)
-        status = self._highs.run()
+        # Presolve makes no callbacks, but it does look at the time limit.
+        with self.clock.on_cancel(lambda: self.set_options(time_limit=0.0)):
+            status = self._highs.run()
+        if self._errors:
+            raise self._errors.pop()
         self._steps = 0 if self._is_mip or _failed(status) else max(self._highs.getInfo().simplex_iteration_count, 0)
         self._work.end(self._steps)
         self._is_warm = True
@@ -222,8 +227,20 @@ class Solver:
         if not self._watched:
             self._watched = True
             for event in (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt):
-                event.subscribe(self._during_lp)
-            self._highs.cbMipInterrupt.subscribe(self._during_mip)
+                self._subscribe(event, self._during_lp)
+            self._subscribe(self._highs.cbMipInterrupt, self._during_mip)
+
+    def _subscribe(self, event: Any, callback: Callable[[Any], None]) -> None:
+        """HiGHS would take a callback's error for a failure of its own. So end the run, and keep the error for it."""
+
+        def guarded(data: Any) -> None:
+            try:
+                callback(data)
+            except BaseException as error:
+                self._errors[:] = self._errors or [error]
+                self.set_options(time_limit=0.0)
+
+        event.subscribe(guarded)
 
     def _during_lp(self, event: Any) -> None:
         self._work.reach(event.data_out.simplex_iteration_count)
@@ -238,7 +255,9 @@ class Solver:
 
     def follow_mip(self, on_point: Callable[[Floats], None], is_enough: Callable[[float], bool]) -> None:
         """During each MIP run, pass on every better point, and from time to time ask whether its bound is enough."""
-        self._highs.cbMipImprovingSolution.subscribe(lambda event: on_point(np.array(event.data_out.mip_solution)))
+        self._subscribe(
+            self._highs.cbMipImprovingSolution, lambda event: on_point(np.array(event.data_out.mip_solution))
+        )
         self._is_enough = is_enough
 
     def claim(self, outcome: Outcome) -> Claim:
