@@ -37,6 +37,8 @@ class Polynomial:
 
     def scaled(self, scale: Number) -> "Polynomial":
         """Return a multiple of a linear polynomial."""
+        if scale == 1:
+            return self
         terms = {key: multiply(scale, value) for key, value in self.terms.items()}
         return Polynomial(self.constant and multiply(scale, self.constant), terms)
 
@@ -48,7 +50,7 @@ class Polynomial:
             if f.constant and g.constant:
                 self.constant = add(self.constant, multiply(f.constant, g.constant))
             for linear, number in ((f, g.constant), (g, f.constant)):
-                for j, value in linear.terms.items():
+                for j, value in linear.terms.items() if number else ():
                     self.terms[j] = add(self.terms.get(j, 0.0), multiply(number, value))
             for j, b in g.terms.items():
                 for i, a in f.terms.items():

@@ -21,19 +21,21 @@ OPERANDS = dict.fromkeys((PLUS, MINUS, TIMES, OVER, POWER, CONSTANT_POWER), 2) |
 class Product:
     """Two linear factors, which are added up only when they are needed."""
 
-    first: "Polynomial"
-    second: "Polynomial"
+    first: "Sum"
+    second: "Sum"
 
     @cached_property
     def factors(self) -> tuple[Affine, Affine]:
-        f, g = ({j: value for j, value in expanded(each.sum)[0].items() if value} for each in (self.first, self.second))
-        return f, g
+        return _nonzero(self.first), _nonzero(self.second)
+
+
+Sum: TypeAlias = Combination[int | Product, Exact]
 
 
 class Polynomial(NamedTuple):
     """A sum of columns, `ONE` and, if its ``degree`` is 2, products."""
 
-    sum: Combination[int | Product, Exact]
+    sum: Sum
     degree: int
 
 
@@ -83,11 +85,15 @@ def weighted_sum(parts: Sequence[tuple[Expression, Exact]]) -> Expression:
     return Polynomial(total, max(part.degree for part, _ in sums))
 
 
-def expanded(total: Combination[int | Product, Exact]) -> tuple[Affine, dict[Product, Exact]]:
+def expanded(total: Sum) -> tuple[Affine, dict[Product, Exact]]:
     """Return the coefficients of the columns and `ONE`, and those of the products that do not cancel."""
     terms = total.coefficients(plus, times)
     linear = {key: value for key, value in terms.items() if isinstance(key, int)}
     return linear, {key: value for key, value in terms.items() if isinstance(key, Product) and value}
+
+
+def _nonzero(linear: Sum) -> Affine:
+    return {j: value for j, value in linear.coefficients(plus, times).items() if value and isinstance(j, int)}
 
 
 def _applied(operation: int, operands: list[Expression]) -> Expression | None:
@@ -107,4 +113,4 @@ def _product(f: Expression, g: Expression) -> Expression | None:
         return weighted_sum([(g, f)])
     if not isinstance(g, Polynomial):
         return weighted_sum([(f, g)])
-    return Polynomial(Combination([(Product(f, g), 1.0)]), 2) if f.degree == g.degree == 1 else None
+    return Polynomial(Combination([(Product(f.sum, g.sum), 1.0)]), 2) if f.degree == g.degree == 1 else None

@@ -1,7 +1,5 @@
 """The lines of an AMPL ``.nl`` text file, and the numbers on them."""
 
-import math
-
 from lpccmat.formats.source import FileError, Source, quoted
 
 CUT_OFF = "the file ends early, so it may be cut off. Write it again."
@@ -11,8 +9,8 @@ class Lines:
     """Hands out the lines without their comments. ``number`` is that of the last."""
 
     def __init__(self, source: Source) -> None:
-        texts = ((number, line.partition("#")[0].strip()) for number, line in source.lines())
-        self.source, self.number, self._lines = source, 0, ((number, text) for number, text in texts if text)
+        self.source, self.number = source, 0
+        self._lines = ((number, text) for number, line in source.lines() if (text := line.partition("#")[0].strip()))
 
     def error(self, message: str) -> FileError:
         return self.source.error(self.number, message)
@@ -29,11 +27,12 @@ class Lines:
 
     def numbers(self, text: str, least: int, most: int = 0) -> list[float]:
         """Return the numbers of a line, of which there must be ``least``, or from that to ``most``."""
+        is_plain = text.isascii() and "_" not in text and "a" not in text.lower()  # Python reads 1_0 and nan too
         try:
-            values = list(map(float, text.split(None, most or least))) if text.isascii() and "_" not in text else []
+            values = [*map(float, text.split(None, most or least))] if is_plain else []
         except ValueError:
             values = []
-        if not (least <= len(values) <= (most or least) and values) or any(map(math.isnan, values)):
+        if not least <= len(values) <= (most or least):
             raise self.error(f"expected {least} number{'s' * (least != 1)}, but found {quoted(text)}; write it again.")
         return values
 

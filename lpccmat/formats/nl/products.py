@@ -1,6 +1,5 @@
 """The products in an ``.nl`` file's rows and objective, which are multiplied out once the whole file is read."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -51,7 +50,7 @@ class Products:
         for row, (line, weights) in self.stated.items():
             for product, weight in weights.items():
                 f, g = product.factors
-                if (unswitched := math.prod(sum(j not in binary for j in each) for each in (f, g))) <= spare:
+                if (unswitched := len(set(f) - binary) * len(set(g) - binary)) <= spare:
                     spare, count = spare - unswitched, count + (len(f) - (ONE in f)) * (len(g) - (ONE in g))
                     draft.check_count(count, line)
                 elif row == OBJECTIVE:
