@@ -17,6 +17,8 @@ differential: .venv/installed-dev
 	$(BIN)/python -m tests.differential $(COUNT)
 	$(BIN)/python -m tests.ledgers $(COUNT)
 	$(BIN)/python -m tests.levels $(COUNT)
+	$(BIN)/python -m tests.rounded $(COUNT)
+	$(BIN)/python -m tests.planted $(COUNT)
 	$(BIN)/python -m tests.tolls $(COUNT)
 	$(BIN)/python -m tests.constructs $(COUNT)
 	$(BIN)/python -m tests.clashes $(COUNT)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
+import pytest
 from scipy import sparse
 
 import lpccmat as lm
@@ -215,9 +216,14 @@ def trial(seed):
     return judged(drawn, seed, [(lm.tighten, lm.strengthen)[seed // 2 % 2]])
 
 
-def judged(drawn, seed, tightening):
-    """Run every verb on the model, and of `tighten` and `strengthen` those that are given."""
-    problem, (optimum, x) = drawn.problem, enumerated(drawn.problem)
+def judged(drawn, seed, tightening, exact=None):
+    """Run every verb on the model, and of `tighten` and `strengthen` those that are given.
+
+    Where the ``exact`` optimum is given, no bound may pass that. A value that was found to a solver's tolerances may be
+    that of the model to those tolerances too.
+    """
+    problem, (tolerant, x) = drawn.problem, enumerated(drawn.problem)
+    optimum = tolerant if exact is None else exact
     kind, levels = "near misses" if drawn.miss else "bilevel", lm.find_levels(problem)
     counts = Counter([kind, {INF: "infeasible", -INF: "unbounded"}.get(optimum, "with an optimum")])
     counts.update(
@@ -226,7 +232,8 @@ def judged(drawn, seed, tightening):
     room, wrong, radius = 0 if abs(optimum) == INF else 1e-5 * (1 + abs(optimum)), [], (0, 1, None)[seed // 3 % 3]
 
     def same(name, value):
-        wrong.extend([f"{name} gives {value}"] * (value != optimum and not abs(value - optimum) <= room))
+        if not any(value == pytest.approx(each, rel=1e-5, abs=1e-5) for each in (optimum, tolerant)):
+            wrong.append(f"{name} gives {value}")
 
     def below(name, result):
         value = problem.sign * result.bound
@@ -238,7 +245,11 @@ def judged(drawn, seed, tightening):
         if levels is not None:
             below("duality", lm.bound(problem, "duality", radius=radius))
             relaxation = lm.compile(problem, "duality", radius=radius)
-            if x is not None and worst_violation(relaxation, relaxation.layout.lift(x)) > 1e-6 * (1 + x @ x):
+            if (
+                x is not None
+                and tolerant >= optimum - room
+                and worst_violation(relaxation, relaxation.layout.lift(x)) > 1e-6 * (1 + x @ x)
+            ):
                 wrong.append("compile cuts off the optimum")
         solution = solved(problem, SECONDS, "auto", 2 * seed + 1, counts)
         if solution.status.endswith("limit"):

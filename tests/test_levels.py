@@ -5,13 +5,30 @@ import json
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import lpccmat as lm
 from benchmarks.models import battery, bilevel, worst_demand
-from tests import levels
+from tests import levels, rounded
 from tests.levels import Drawn, conditions, disguised, is_found
 from tests.paths import STRUCTURED, needs_structured
 from tests.sizes import batches
+
+
+@batches(40, 20, quick=range(8))
+def test_no_optimum_is_changed_or_passed_where_rows_are_rounded(seeds):
+    assert not any(rounded.trial(seed)[1] for seed in seeds)
+
+
+@pytest.mark.filterwarnings("ignore:the identities of")
+def test_an_identity_that_cancels_to_ten_decimals_cuts_off_no_point():
+    primal, dual = [[1 / 7, 13 / 11], [2 / 3, 10 / 11]], [[0.1428571429, 0.6666666667], [1.1818181818, 0.9090909091]]
+    A = np.c_[[-1, 0, 0, 0], block_diag(primal, dual), np.diag([-1, -1, 1, 1])]
+    sides = {"row_lower": [8, 27, 6, 6], "row_upper": [8, 27, 6, 6], "upper": [1] + [np.inf] * 8}
+    problem = lm.Problem([-1, 3, -3] + [0] * 6, A, **sides, conflicts=[(5, 3), (6, 4), (7, 1), (8, 2)], sense="min")
+    optimum = levels.enumerated(problem)[0]
+    assert max(lm.bound(problem, method).bound for method in ("strong", "duality")) <= optimum + 1e-6 < np.inf
+    assert levels.enumerated(lm.reformulate(problem))[0] == pytest.approx(optimum)
 
 
 @batches(60, 30, quick=range(12))

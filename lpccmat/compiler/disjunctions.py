@@ -89,12 +89,15 @@ def _twins(indptr: Ints, neighbours: Ints, cover: Ints, without_mirrors: bool) -
     A mirror is a group T for which an earlier group is δ(T), and has T as its own neighbourhood.
     """
     n = indptr.size - 1
-    # Twins share their first neighbour, which keeps a list of the groups that start with it.
-    latest, earlier, group = np.full(n + 1, -1), np.full(cover.size, -1), np.full(n, -1)
+    # A hash table of the groups, by their neighbours.
+    latest, earlier, group = np.full(n, -1), np.full(cover.size, -1), np.full(n, -1)
     leader, sizes, count = np.full(cover.size, 0), np.full(cover.size + 1, 0), 0
     for j in cover:
         degree = indptr[j + 1] - indptr[j]
-        key = neighbours[indptr[j]] if degree else n
+        key = 0
+        for neighbour in neighbours[indptr[j] : indptr[j + 1]]:
+            key = (key * 1_000_003 + int(neighbour)) & 0xFFFFFFFF
+        key %= n
         g = latest[key]
         while g >= 0:
             start, same = indptr[leader[g]], 0
