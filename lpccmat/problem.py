@@ -1,7 +1,7 @@
 """The linear program with complementarity constraints."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -57,6 +57,8 @@ class LowerLevel:
     duals: Matrix
     stated_rows: int
     statement: Statement | None = None
+    unsigned: Mapping[int, str] = field(default_factory=dict)
+    """The problem's rows whose duals have no known sign, each with the reason."""
 
     def costs_at(self, z: Floats) -> Floats:
         """Return the gradient of what is minimised, over ``columns``."""

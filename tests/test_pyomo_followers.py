@@ -1,5 +1,6 @@
 """A follower has all that its block declares or names, and its prices have the sign that its rows were written with."""
 
+import pickle
 import re
 
 import pyomo.environ as pyo
@@ -127,6 +128,8 @@ def through_results(m):
 
 PRICES = [
     price_by_variable,
+    lambda m: lm.solve(lm.from_pyomo(m)).duals["b.balance"],
+    lambda m: lm.solve(lm.tighten(pickle.loads(pickle.dumps(lm.from_pyomo(m))))).duals["b.balance"],
     lambda m: price_by_suffix(m, pyo.SolverFactory("lpccmat").solve),
     lambda m: price_by_suffix(m, through_results),
     lambda m: price_by_suffix(m, lambda m: lm.solve(lm.from_pyomo(m)).load_into(m)),

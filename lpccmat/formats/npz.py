@@ -94,6 +94,7 @@ class _Writer:
             self.arrays |= {f"{key}follower.{part}": getattr(problem.follower, part) for part in OF_FOLLOWERS}
             self.matrix(key + "follower.gradient", problem.follower.gradient)
             self.matrix(key + "follower.duals", problem.follower.duals)
+            self.text(key + "follower.unsigned", list(problem.follower.unsigned.items()))
             if (statement := problem.follower.statement) is not None:
                 self.problem(key + "statement.", statement.problem)
                 self.arrays |= {f"{key}statement.{part}": getattr(statement, part) for part in OF_STATEMENTS}
@@ -177,11 +178,13 @@ class _Reader:
             return with_stored_follower(problem, columns.astype(np.int64), lp.changed())
         parts = {part: self.arrays[f"{key}follower.{part}"][()] for part in OF_FOLLOWERS}
         matrices = {part: self.matrix(f"{key}follower.{part}") for part in ("gradient", "duals")}
-        lower = LowerLevel(lp=lp.changed(), **parts, **matrices)
+        unsigned = dict(self.text(key + "follower.unsigned")) if self.arrays["lpccmat_version"] > 5 else {}
+        lower = LowerLevel(lp=lp.changed(), **parts, **matrices, unsigned=unsigned)
         if (
             (lower.gradient.shape, lower.owner.shape) != ((columns.size, lp.c.size), columns.shape)
             or not lower.rows.shape == lower.row_owner.shape == lower.duals.shape[:1] == lp.row_lower.shape
             or lower.duals.shape[1] > problem.c.size
+            or not unsigned.keys() <= set(lower.rows.tolist())
             or not np.isin(lower.rows, np.arange(min(lower.stated_rows, problem.A.shape[0]))).all()
             or not np.isin(np.r_[lower.owner, lower.row_owner], np.arange(lower.signs.size)).all()
         ):

@@ -1,6 +1,7 @@
 """Followers in a Pyomo model: the blocks that are marked as such, with all that they hold or name by ``Reference``."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lpccmat.errors import LpccError
@@ -9,7 +10,7 @@ from lpccmat.models.levels.statement import Follower
 from lpccmat.problem import Problem
 from lpccmat.pyomo.columns import Columns, Row
 from lpccmat.pyomo.parts import IS_FOLLOWER, MIXED, Owners, active_parts
-from lpccmat.pyomo.prices import check_sign, chosen_by, constraint_of, is_dual
+from lpccmat.pyomo.prices import check_sign, chosen_by, constraint_of, is_dual, why_unsigned
 
 
 def follower(block: Any) -> Any:
@@ -44,6 +45,7 @@ class Followers:
 
     def __init__(self, blocks: Iterable[Any], owners: Owners, columns: Columns) -> None:
         self._owners, self._columns = owners, columns
+        self._unsigned: dict[str, str] = {}
         self._stated = {block: self._read(block) for block in blocks}
 
     def __bool__(self) -> bool:
@@ -56,6 +58,8 @@ class Followers:
                 if row.products:
                     raise LpccError(f"the follower's constraint {row.name!r} has a product; it must be linear.")
                 self._stated[block].rows.append(row.name)
+                if reason := why_unsigned(constraint, self._stated[block].own):
+                    self._unsigned[row.name] = reason
 
     def with_conditions(self, problem: Problem, products: Sequence[tuple[int, int, float]]) -> Problem:
         """Return the problem of all levels, with these further products in the leader's objective."""
@@ -68,7 +72,13 @@ class Followers:
         if products and not followers:
             first, second = (problem.column_names[j] for j in products[0][:2])
             raise LpccError(f"the objective is quadratic, in {first}*{second}, and no follower has a choice left.")
-        return from_levels(problem, list(followers.values()), products, duals) if followers else problem
+        if not followers:
+            return problem
+        problem = from_levels(problem, list(followers.values()), products, duals)
+        lower, names = problem.follower, problem.row_names
+        assert lower is not None
+        unsigned = {i: self._unsigned[names[i]] for i in lower.rows.tolist() if names[i] in self._unsigned}
+        return problem.unchecked(follower=replace(lower, unsigned=unsigned))
 
     def _read(self, block: Any) -> _Stated:
         parts = active_parts(block)

@@ -69,19 +69,25 @@ def check_prices(model: Any, wanted: Iterable[Any] | None = None) -> None:
 
 
 def check_sign(constraint: Any, own: Container[int]) -> None:
-    """Refuse the price of a constraint whose sign is not known. ``own`` has each ``id`` of its follower's variables."""
+    if reason := why_unsigned(constraint, own):
+        raise LpccError(reason)
+
+
+def why_unsigned(constraint: Any, own: Container[int]) -> str:
+    """Say why a constraint's price has no known sign, if so. ``own`` has each ``id`` of its follower's variables."""
     from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_variables
     from pyomo.core.expr.numvalue import is_potentially_variable
 
     if not isinstance(relation := constraint.expr, EqualityExpression | InequalityExpression):
-        return
+        return ""
     (left, right), is_equation = relation.args, isinstance(relation, EqualityExpression)
     may_be_turned = not is_equation or type(right) in type(left).__mro__[1:]
     if not (may_be_turned and is_potentially_variable(left) and is_potentially_variable(right)):
-        return
-    if any(id(variable) in own for variable in identify_variables(right, include_fixed=False)):
-        written, turned = ("==", "==") if is_equation else (">=", "<=")
-        raise LpccError(
-            f"the price of {constraint.name!r} has no known sign, since Pyomo cannot tell whether it was written as "
-            f"a {written} b or as b {turned} a. Write it with a number on the right, as a - b {written} 0."
-        )
+        return ""
+    if not any(id(variable) in own for variable in identify_variables(right, include_fixed=False)):
+        return ""
+    written, turned = ("==", "==") if is_equation else (">=", "<=")
+    return (
+        f"the price of {constraint.name!r} has no known sign, since Pyomo cannot tell whether it was written as "
+        f"a {written} b or as b {turned} a. Write it with a number on the right, as a - b {written} 0."
+    )

@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 
-from lpccmat.errors import LpccWarning
+from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.highs import DEVEX, Outcome, Solver
 from lpccmat.models.builder import part_of_name, unique_names
 from lpccmat.models.levels.duality import STRONG_DUALITY
@@ -22,6 +22,17 @@ COPIES = ("slack", "slack_lo", "slack_up", "lower", "semi")
 """The kinds of added row that state one side of a user's row or column."""
 
 
+class Duals(dict[str, float]):
+    """Duals by row name. One whose sign is not known is left out, and asking for it raises the reason."""
+
+    def __init__(self, values: dict[str, float], unsigned: dict[str, str]) -> None:
+        super().__init__((name, value) for name, value in values.items() if name not in unsigned)
+        self._unsigned = unsigned
+
+    def __missing__(self, name: str) -> float:
+        raise LpccError(self._unsigned[name]) if name in self._unsigned else KeyError(name)
+
+
 def duals_at(problem: Problem, x: Floats) -> tuple[dict[str, float], dict[str, float]]:
     """Return the rows' duals and the columns' reduced costs by name, each in the sense of its own level."""
     stated = problem.stated or problem
@@ -31,7 +42,8 @@ def duals_at(problem: Problem, x: Floats) -> tuple[dict[str, float], dict[str, f
     if (lower := stated.follower) is not None:
         duals[lower.rows] = own = lower.duals @ x[: lower.duals.shape[1]]
         reduced[lower.columns] = lower.signs[lower.owner] * lower.costs_at(x) - (own @ lower.lp.A)[lower.columns]
-    return _by_name(problem.row_names, duals), _by_name(problem.column_names, reduced)
+    unsigned = {} if lower is None else {problem.row_names[i]: reason for i, reason in lower.unsigned.items()}
+    return Duals(_by_name(problem.row_names, duals), unsigned), _by_name(problem.column_names, reduced)
 
 
 def _of_face(problem: Problem, x: Floats) -> Floats:
