@@ -4,24 +4,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from lpccmat.lp.checked import CheckedLp
-from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome
-from lpccmat.lp.tolerances import FAR, GAP
-from lpccmat.presolve.free import free_weights
+from lpccmat.lp.highs import Outcome
+from lpccmat.lp.tolerances import FAR
+from lpccmat.presolve.extremes import LONG, NARROWEST, TRIALS, WORTH, Extremes, as_box, as_sides, sides_of, warm_lp
 from lpccmat.presolve.propagation import implied_box
+from lpccmat.presolve.windows import Window
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, Ints, row_entries
+from lpccmat.support.arrays import Ints
 from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock, OutOfTime, run_all
 
 TIME_SHARE = 0.1
 """`tightened` and `bounds_by_side` each take at most this share of a time limit."""
-
-NARROWEST = 1e-6
-"""A smaller value, range, or distance from a whole number is taken for rounding."""
-
-TRIALS, WORTH, PAYING = 8, 0.05, 0.25
-"""After this many LPs, `bounds_by_side` goes on only if they cut this share off a range at least this often."""
 
 
 def widened(problem: Problem, box: Box, columns: Ints) -> Problem:
@@ -53,28 +47,19 @@ def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False, sha
 
     It takes this ``share`` of a time limit. A ``patient`` run takes all of it, and tries every member without a bound.
     """
-    graph, box = problem.listed().adjacency, implied_box(problem)
+    graph, floors = problem.listed().adjacency, as_sides((problem.lower, problem.upper))
     own = clock.share(np.inf if patient else share * clock.limit)
-    lower, upper = problem.lower.copy(), problem.upper.copy()
-    members = np.flatnonzero((np.diff(graph.indptr) > 0) & (lower <= 0) & (upper >= 0))
+    members = np.flatnonzero((np.diff(graph.indptr) > 0) & (problem.lower <= 0) & (problem.upper >= 0))
+    sides = sides_of(np.random.default_rng(0).permutation(members))
 
     def work() -> None:
-        checked, tried, paid = _checked(problem, box, own), 0, 0
-        for j in np.random.default_rng(0).permutation(members).tolist():
-            for sign, side in ((-1, upper), (1, lower)):
-                if side[j] == 0 or (tried >= TRIALS and paid < PAYING * tried and not (patient and abs(side[j]) > FAR)):
-                    continue
-                low, high, others = problem.lower.copy(), problem.upper.copy(), row_entries(graph, j)
-                low[others], high[others] = np.maximum(low[others], 0), np.minimum(high[others], 0)
-                checked.set_bounds(low, high)
-                new = min(_least(checked, sign, j, own, proven=True), 0.0)
-                tried, paid = tried + 1, paid + (new > (1 - WORTH) * sign * side[j])
-                if new > sign * side[j] + NARROWEST:
-                    side[j] = sign * new + 0.0
+        whole = Window(problem, implied_box(problem), np.arange(problem.c.size))
+        Extremes(whole, floors, own, graph).tighten(sides[floors[sides] != 0], patient & (floors < -FAR))
 
     with suppress(OutOfTime):
+        own.check()
         run_all([work] * bool(members.size), own)
-    return widened(problem, (lower.copy(), upper.copy()), members)
+    return widened(problem, as_box(floors), members)
 
 
 def bounds_by_sum(problem: Problem, clock: Clock) -> Problem:
@@ -87,7 +72,11 @@ def bounds_by_sum(problem: Problem, clock: Clock) -> Problem:
     way[members] = ((np.isinf(box[1]) & (box[0] >= 0)) * 1.0 - (np.isinf(box[0]) & (box[1] <= 0)))[members]
 
     def greatest_sum() -> float:
-        checked = _checked(problem, box, clock)
+        if way.size >= LONG:  # HiGHS takes quadratic time to find that such an LP is unbounded
+            whole, sides = Window(problem, box, np.arange(way.size)), np.flatnonzero(as_sides((way, way)) < 0)
+            bounded = Extremes(whole, as_sides(box), clock).without_unbounded(sides)
+            way[np.setdiff1d(sides, bounded) // 2] = 0.0
+        checked = warm_lp(problem, box, clock)
         for _ in range(TRIALS if way.any() else 0):
             checked.set_cost(-way)
             outcome, found, x, _ = checked.solve(point=False, accuracy=WORTH)
@@ -102,23 +91,6 @@ def bounds_by_sum(problem: Problem, clock: Clock) -> Problem:
         return problem
     box = np.where(way < 0, -most, box[0]), np.where(way > 0, most, box[1])
     return widened(problem, box, np.flatnonzero(way))
-
-
-def _checked(lp: LinearProgram, box: Box, clock: Clock) -> CheckedLp:
-    return CheckedLp(lp, clock, box, free_weights(lp, box), presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
-
-
-def _least(checked: CheckedLp, sign: int, j: int, clock: Clock, *, proven: bool) -> float:
-    """Return a lower bound on ``sign * x[j]``; inf if it is proven that there is no point."""
-    checked.set_cost(sign * (np.arange(checked.objective.cost.size) == j).astype(np.float64))
-    outcome, found, x, _ = checked.solve(point=False, direction=False)
-    clock.check()
-    if outcome is not Outcome.OPTIMAL or x is None:
-        return found.proven
-    nearly = found.value - GAP * (1 + abs(found.value))
-    if found.proven >= nearly:
-        return found.proven
-    return max(found.proven, checked.prove(x).proven) if proven else nearly
 
 
 def boxed_problem(problem: Problem, clock: Clock) -> Problem | None:
@@ -143,39 +115,9 @@ def lp_box(
     With ``proven`` off, an extreme that is only checked is taken too, with a margin.
     ``all_or_none`` gives up at the first column that stays unbounded, and ``until`` at that time.
     """
-    box = lower, upper = implied_box(lp)
-    wanted = {sign: np.zeros(lower.size, np.bool_) for sign in (-1, 1)}
-    for sign, side in ((1, lower), (-1, upper)):
-        wanted[sign][columns] = np.isinf(side[columns]) | finite_too
-
-    def strike_off(x: Floats | None) -> int:
-        """A bound that some point of the LP reaches cannot be tightened. Return how many are left."""
-        if x is not None:
-            wanted[1] &= x - lower > NARROWEST
-            wanted[-1] &= upper - x > NARROWEST
-        return sum(map(np.count_nonzero, wanted.values()))
-
-    def work() -> None:
-        checked = _checked(lp, box, clock)
-        solver = checked.solver
-        for sign, side in ((-1, upper), (1, lower)):
-            before = np.inf
-            # Pushing all finite bounds at once settles most of them in a few LPs.
-            while (left := strike_off(solver.x if before < np.inf else None)) < before - 1:
-                solver.set_cost(sign * (wanted[sign] & np.isfinite(side)).astype(np.float64))
-                if solver.run() is not Outcome.OPTIMAL:
-                    break
-                before = left
-            for j in np.flatnonzero(wanted[sign]).tolist():
-                if not wanted[sign][j] or clock.elapsed > until:
-                    continue
-                value = _least(checked, sign, j, clock, proven=proven)
-                if value == np.inf or (value == -np.inf and all_or_none):
-                    return
-                if value > sign * side[j] + NARROWEST:
-                    side[j] = np.clip(sign * value, lower[j], upper[j])
-                strike_off(solver.x if value > -np.inf else None)
-
-    if strike_off(None):
-        run_all([work], clock)
-    return box
+    whole = Window(lp, implied_box(lp), np.arange(lp.c.size))
+    floors, sides = as_sides(whole.box), np.r_[2 * np.sort(columns), 2 * np.sort(columns) + 1]
+    if (sides := sides[np.isinf(floors[sides]) | finite_too]).size:
+        extremes = Extremes(whole, floors, clock, proven=proven, all_or_none=all_or_none, until=until)
+        run_all([lambda: extremes.tighten(sides, np.ones(floors.size, np.bool_))], clock)
+    return as_box(floors)

@@ -19,7 +19,8 @@ from lpccmat.presolve import presolved
 from lpccmat.presolve.cutoff import no_worse_than
 from lpccmat.presolve.lifted import Lifted, bounding_members, scaled_levels
 from lpccmat.presolve.scaling import Scaling
-from lpccmat.presolve.tightening import NARROWEST, bounds_by_side, bounds_by_sum
+from lpccmat.presolve.extremes import NARROWEST
+from lpccmat.presolve.tightening import bounds_by_side, bounds_by_sum
 from lpccmat.problem import Problem, check_problem
 from lpccmat.reformulating.binaries import live_members, with_switches
 from lpccmat.results import Interrupted
