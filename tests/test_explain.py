@@ -103,3 +103,53 @@ def test_solve_points_to_the_command_which_prints_the_clash(capsys):
         ["stock", "reserve"],
         [["charge", "discharge"]],
     )
+
+
+LOOKALIKES = ["x", "price(x)", "optimal(y)", "fixed(y)", "piece(1)", "unless(x)", "slack_lo(y)", "semi(x)", "lower(b)"]
+LOOKALIKES += ["rest(x,y)", "strong_duality", "y", "part(b,1)"]
+
+
+@pytest.mark.parametrize("name", LOOKALIKES)
+@pytest.mark.parametrize("with_levels", [False, True])
+def test_a_row_is_named_as_itself_whatever_its_name_is(name, with_levels):
+    """The clash is 6 <= x + y <= 9 against x + y <= 4."""
+    names = {"column_names": ["x", "y", "z"], "row_names": [name, "b", "link"]}
+    sides = {"row_lower": [6, -INF, 0], "row_upper": [9, 4, INF]}
+    problem = lm.Problem([1, 1, 1], [[1, 1, 0], [1, 1, 0], [0, -1, 1]], **sides, lower=-1, upper=20, **names)
+    found = lm.explain(lm.Problem.from_bilevel(problem, ["x", "y"], [name], [1, 2]) if with_levels else problem)
+    assert found.statements == (f"row {name}: 6 <= x + y <= 9", "row b: x + y <= 4")
+
+
+@pytest.mark.parametrize("name", ["y", "price(1)", "slack_lo(y)", "lower(other)", "piece(1)"])
+def test_an_indicator_is_named_as_itself_whatever_its_name_is(tmp_path, name):
+    body = f" {name}: b = 1 -> x + y <= 2\n need: x + y >= 3\nBounds\n b = 1"
+    assert explained(tmp_path, body) == {f"row {name}", "row need: x + y >= 3", "b >= 1"}
+
+
+def test_a_followers_row_on_the_column_of_its_own_name_is_told_from_that_columns_bound():
+    sides = {"row_lower": [6, -INF], "row_upper": [9, 5], "lower": [0, -1], "upper": [1, 20]}
+    both = lm.Problem([1, 1], [[0, 1], [0, 1]], **sides, column_names=["x", "y"], row_names=["y", "wish"])
+    found = lm.explain(lm.Problem.from_bilevel(both, ["y"], ["y"], [1]))
+    assert found.statements == ("row y: 6 <= y <= 9", "row wish: y <= 5")
+
+
+@pytest.mark.parametrize("verb", [lm.tighten, lm.strengthen, lm.reformulate, lm.to_mip])
+def test_a_tighter_form_is_explained_in_the_users_own_rows_and_bounds(verb):
+    ring = [(k, (k + 1) % 5) for k in range(5)]
+    problem = lm.Problem(np.ones(5), np.ones((1, 5)), row_lower=2.4, upper=1, conflicts=ring, row_names=["much"])
+    found = lm.explain(verb(problem))
+    assert (found.rows, len(found.conflicts), found.integers) == (("much",), 5, ())
+
+
+def test_a_long_explanation_that_was_cut_short_lists_every_part_but_words_only_the_first(monkeypatch):
+    def solve(*arguments):
+        monkeypatch.setattr(explaining, "solve", stop)
+        return lm.solve(*arguments)
+
+    def stop(*_):
+        raise explaining.OutOfTime
+
+    monkeypatch.setattr(explaining, "solve", solve)
+    found = lm.explain(lm.Problem(np.ones(900), np.ones((1, 900)), row_lower=901, upper=1))
+    assert (found.infeasible, len(found.bounds), len(found.statements)) == (True, 1800, 501)
+    assert found.statements[-1] == "and 1,301 more"

@@ -30,6 +30,8 @@ integers it need not end."""
 def explain(problem: Problem, time_limit: float | None = None) -> Explanation:
     """Return rows, bounds and conflicts of an infeasible problem that cannot hold together, and all have a part in it.
 
+    The result of `tighten`, `strengthen`, `reformulate` or `to_mip` is explained by the problem that it was made from.
+
     Parameters
     ----------
     time_limit
@@ -55,7 +57,10 @@ def explain(problem: Problem, time_limit: float | None = None) -> Explanation:
     """
     clock = Clock(time_limit)
     check_problem(problem)
-    search = _Deletion(Items(problem), clock)
+    try:
+        search = _Deletion(Items(problem.stated or problem, clock), clock)
+    except OutOfTime:
+        return Explanation(Status.TIME_LIMIT, False, clock.elapsed)
     try:
         with warnings.catch_warnings(action="ignore", category=LpccWarning):
             status = search.run()
@@ -63,8 +68,8 @@ def explain(problem: Problem, time_limit: float | None = None) -> Explanation:
         status = Status.TIME_LIMIT
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
-    kept = (item for item, is_kept in zip(search.items.listed, search.kept, strict=False) if is_kept)
-    explanation = Explanation(status, search.proved, clock.elapsed, **described(problem, kept))
+    parts = described(search.items, search.kept, is_minimal=status is Status.CONVERGED)
+    explanation = Explanation(status, search.proved, clock.elapsed, **parts)
     if status is Status.INTERRUPTED:
         raise Interrupted(explanation)
     return explanation
@@ -75,7 +80,7 @@ class _Deletion:
 
     def __init__(self, items: Items, clock: Clock) -> None:
         self.items, self._clock, self.proved = items, clock, False
-        self.kept, self._proof_time = np.ones(len(items.listed), np.bool_), 0.0
+        self.kept, self._proof_time = items.every(), 0.0
 
     def run(self) -> Status:
         if (verdict := self._try_without(np.empty(0, np.int64), math.inf)) is Status.OPTIMAL:
@@ -88,8 +93,8 @@ class _Deletion:
             self._clock.limit if self._clock.limit < math.inf else LONGEST + 10 * self._proof_time,
         )
         # Integers come last, so that the other items are all needed even with every integer kept.
-        unsure = self._thin_out("row", "follower", "semi")
-        self.kept = self.items.with_sets_apart(self.kept)
+        unsure = self._thin_out("row", "statement", "follower", "semi")
+        self.kept = self.items.with_sets_apart(self.kept, self._clock)
         unsure += self._thin_out("set", "conflict", "lower", "upper")
         seconds = self._patience
         while unsure and seconds < longest:
@@ -104,10 +109,10 @@ class _Deletion:
 
     def _thin_out(self, *kinds: str) -> list[int]:
         """Drop the needless items of these kinds. Return those that are kept only because their trial did not end."""
-        is_of_kind, size, unsure = np.isin([item.kind for item in self.items.listed], kinds), math.inf, []
+        size, unsure = math.inf, []
         while size > 1:
-            self.kept[self.items.idle(self.kept)] = False
-            candidates = np.flatnonzero(self.kept & is_of_kind)
+            self.kept = self.items.without_idle(self.kept)
+            candidates = np.concatenate([self.items.numbers(kind, self.kept) for kind in kinds])
             size = max(math.ceil(min(size, candidates.size) / 2), 1)
             groups = (candidates[start : start + size] for start in range(0, candidates.size, size))
             unsure = [int(group[0]) for group in groups if self._try_without(group, self._patience) not in _SETTLED]
