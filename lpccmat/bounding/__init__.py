@@ -1,6 +1,7 @@
 """`bound`: its options, and its result in the user's units."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 
 from lpccmat.bounding.engines.tracker import Tracker
@@ -19,7 +20,7 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import BoundResult, Interrupted, Status, Step
 from lpccmat.support.options import ENGINES, MAX_NONZEROS, METHODS, STOPS
-from lpccmat.support.threads import Clock
+from lpccmat.support.threads import Clock, OutOfTime
 
 
 def bound(
@@ -79,7 +80,8 @@ def bound(
     _check_options(method, engine, stop, own, reduced)
     check_radius(radius, method)
     if method == "duality":
-        require_levels(problem)
+        with suppress(OutOfTime):
+            require_levels(problem, clock)
     if radius is not None and (method == "cover-cuts" or not reduced):
         raise LpccError("cover-cuts and the literal form need every product; leave out either them or the radius.")
     scaling = Scaling.without_integers(problem, keep_units=bool(own))
@@ -87,7 +89,7 @@ def bound(
     if own:
         tracker.witness = Incumbent(scaling.problem.unchecked(integer=problem.integer), clock)
     own = [partial(_witnessed, scaled_separator(scaling, separator), tracker) for separator in own]
-    levels = partial(scaled_levels, scaling, problem)
+    levels = partial(scaled_levels, scaling, problem, clock)
     is_coupled = method in ("cover-cuts", "duality") or not reduced
     with advising(radius=method != "cover-cuts" and reduced, others=["the projected engine"] * (not is_coupled)):
         status = Method(method, partition, engine, stop, own, reduced, max_nonzeros, radius, levels).run(tracker)

@@ -12,7 +12,6 @@ from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods import Method
 from lpccmat.bounding.units import scaled_progress, users_cuts
 from lpccmat.compiler.disjunctions import Partition
-from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import NEGLIGIBLE, Separator, WithCuts, without_negligible
 from lpccmat.errors import LpccError, LpccWarning
@@ -86,7 +85,7 @@ def strengthen(
     scaling = Scaling.without_integers(problem)
     tracker = Tracker(scaling.problem, Clock(CUTTING_SHARE * clock.remaining), scaled_progress(scaling, progress))
     try:
-        own, box = _from_levels(scaled_levels(scaling, problem), tracker, radius)
+        own, box = _from_levels(scaling, problem, tracker, radius)
     except KeyboardInterrupt:
         raise Interrupted(problem) from None
     status = Method("cover", partition, "projected", own=own, radius=radius).run(tracker)
@@ -120,11 +119,13 @@ def strengthen(
     return tighter
 
 
-def _from_levels(levels: Levels | None, tracker: Tracker, radius: int | None) -> tuple[list[Separator], Box]:
+def _from_levels(
+    scaling: Scaling, problem: Problem, tracker: Tracker, radius: int | None
+) -> tuple[list[Separator], Box]:
     """Return a separator that offers the cuts of the duality identities, if there are any, and proved bounds."""
     clock = tracker.clock.share(LEVELS_SHARE * tracker.clock.limit)
     with suppress(OutOfTime):
-        if levels is not None:
+        if (levels := scaled_levels(scaling, problem, clock)) is not None:
             cuts, box = projected_identities(Lifted(presolved(tracker.problem, clock), levels), clock, radius)
             return [lambda _: cuts], box
     return [], (tracker.problem.lower, tracker.problem.upper)

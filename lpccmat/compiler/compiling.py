@@ -90,8 +90,8 @@ def _compiled(
         check_size(Size(0, 0, 0), max_nonzeros)
         if names or not reduced or level > 1:
             raise LpccError("cuts, levels and the literal form belong to the paper's formulations, not to duality.")
-        require_levels(problem)
-        if (levels := exact_levels(problem)) is None:
+        require_levels(problem, clock)
+        if (levels := exact_levels(problem, clock)) is None:
             return plain(problem)
         return plan(problem, levels, radius, max_nonzeros).relaxation(max_nonzeros)
     if radius is not None and (names or not reduced):

@@ -10,8 +10,8 @@ import numpy as np
 from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.points.walk import Walk
-from lpccmat.presolve.propagation import implied_box
 from lpccmat.presolve.extremes import NARROWEST
+from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints
 from lpccmat.support.linear import Box

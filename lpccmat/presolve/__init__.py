@@ -52,7 +52,7 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
     try:
         with suppress(OutOfTime):
             scaled = presolved(scaled, clock, everywhere=True)
-            if (levels := scaled_levels(scaling, problem)) is not None:
+            if (levels := scaled_levels(scaling, problem, clock)) is not None:
                 for lifted in bounding_members(Lifted(scaled, levels), clock.share(LEVELS_SHARE * clock.limit)):
                     scaled = lifted.problem
         with suppress(OutOfTime):

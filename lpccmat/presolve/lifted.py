@@ -32,9 +32,9 @@ MOST_ENTRIES = 300_000
 """A wider radius is tried, for members that are still unbounded, only if it has at most this many entries."""
 
 
-def scaled_levels(scaling: Scaling, problem: Problem) -> Levels | None:
+def scaled_levels(scaling: Scaling, problem: Problem, clock: Clock) -> Levels | None:
     """Return the `exact_levels` of the user's problem, in the units of its scaling."""
-    return None if (levels := exact_levels(problem)) is None else levels.scaled(scaling.columns)
+    return None if (levels := exact_levels(problem, clock)) is None else levels.scaled(scaling.columns)
 
 
 @dataclass(frozen=True, eq=False)

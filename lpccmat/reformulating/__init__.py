@@ -8,7 +8,7 @@ import numpy as np
 from lpccmat.bounding.engines.duality import with_paying_products
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.units import users_lifted
-from lpccmat.compiler.levels import find_levels, warn_of_inexact_levels
+from lpccmat.compiler.levels import known_levels, warn_of_inexact_levels
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.lp.tolerances import FAR
@@ -17,9 +17,9 @@ from lpccmat.points.descent import Descent
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.presolve import presolved
 from lpccmat.presolve.cutoff import no_worse_than
+from lpccmat.presolve.extremes import NARROWEST
 from lpccmat.presolve.lifted import Lifted, bounding_members, scaled_levels
 from lpccmat.presolve.scaling import Scaling
-from lpccmat.presolve.extremes import NARROWEST
 from lpccmat.presolve.tightening import bounds_by_side, bounds_by_sum
 from lpccmat.problem import Problem, check_problem
 from lpccmat.reformulating.binaries import live_members, with_switches
@@ -143,8 +143,7 @@ class _Reformulation:
     def __init__(self, problem: Problem, clock: Clock, *, for_mip: bool) -> None:
         self.problem, self.clock, self.scaling, self.for_mip = problem, clock, Scaling.of(problem), for_mip
         self.scaled = self.scaling.problem.unchecked(integer=np.zeros_like(problem.integer))
-        levels = scaled_levels(self.scaling, problem)
-        self.lifted = None if levels is None else Lifted(self.scaled, levels)
+        self.lifted: Lifted | None = None
 
     @property
     def extended(self) -> Problem:
@@ -160,10 +159,11 @@ class _Reformulation:
         clock = self.clock.share(BOUNDS_SHARE * self.clock.limit)
         with suppress(OutOfTime):
             self.keep(presolved(self.scaled, clock, everywhere=True))
-            if self.lifted is None:
+            if (levels := scaled_levels(self.scaling, self.problem, clock)) is None:
                 self.keep(bounds_by_sum(self.scaled, clock))
                 self.keep(bounds_by_side(self.scaled, clock, patient=True))
                 return
+            self.lifted = Lifted(self.scaled, levels)
             (tracker := Tracker(self.scaled, clock.share(PRODUCTS_SHARE * self.clock.limit))).seek_target()
             self.lifted = with_paying_products(self.lifted, tracker, radius)
             self.keep(self.lifted.problem)
@@ -215,7 +215,7 @@ def _listed(problem: Problem, members: Ints) -> str:
 
 
 def _why_no_mip(work: _Reformulation) -> str:
-    problem, loose, levels = work.problem, work.loose_members(), find_levels(work.problem)
+    problem, loose, levels = work.problem, work.loose_members(), known_levels(work.problem)
     stated = work.scaling.restored(work.scaled)
     sizes = np.maximum(-stated.lower, stated.upper)
     if np.isfinite(sizes[loose]).all():

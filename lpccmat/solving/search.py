@@ -100,7 +100,7 @@ class Search:
 
     def levels(self) -> Levels | None:
         """Return the followers whose identities are exact."""
-        if (levels := scaled_levels(self.scaling, self.scaling.original)) is not None:
+        if (levels := scaled_levels(self.scaling, self.scaling.original, self.clock)) is not None:
             count = len(levels.followers)
             self.structure["levels"] = (
                 f"a leader of {levels.leader.size:,} columns and {count:,} follower{'s' * (count > 1)}"

@@ -7,7 +7,7 @@ from lpccmat.support.threads import Clock, OutOfTime
 
 Item = TypeVar("Item")
 
-STRIDE = 2000
+STRIDE = 256
 """A loop looks at the clock after so many items, so a short one always ends."""
 
 

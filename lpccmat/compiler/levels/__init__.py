@@ -13,6 +13,7 @@ from lpccmat.compiler.levels.pairs import LIKELY, candidates, signed_pairs, with
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.problem import Problem, check_problem
 from lpccmat.support.arrays import Bools, Ints, Matrix, entry_rows, frozen, units
+from lpccmat.support.threads import Clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,20 +64,23 @@ def find_levels(problem: Problem) -> Levels | None:
     ([0], 1)
     """
     check_problem(problem)
-    if problem not in _known:
-        _known[problem] = _search(problem)
-    return _known[problem]
+    return _found(problem, Clock())
 
 
-def exact_levels(problem: Problem) -> Levels | None:
+def known_levels(problem: Problem) -> Levels | None:
+    """Return the levels if an earlier search found them. One that was cut short is not made up for."""
+    return _known.get(problem)
+
+
+def exact_levels(problem: Problem, clock: Clock) -> Levels | None:
     """Return the followers whose identities can be used. One that only nearly cancels can cut off the optimum."""
-    levels = find_levels(problem)
+    levels = _found(problem, clock)
     return levels if levels is None or levels.identities.exact.all() else levels.only(levels.identities.exact)
 
 
-def require_levels(problem: Problem) -> None:
+def require_levels(problem: Problem, clock: Clock) -> None:
     """Refuse a problem without levels, and warn of any identity that is left out."""
-    if find_levels(problem) is None:
+    if _found(problem, clock) is None:
         raise LpccError(
             "the model has no levels: none of its conflicts are the optimality conditions of an LP, so it has no "
             "duality identity. Use cover, or the method strong."
@@ -85,8 +89,8 @@ def require_levels(problem: Problem) -> None:
 
 
 def warn_of_inexact_levels(problem: Problem) -> None:
-    """Say why the result is weaker than the levels promise. A search that was cut short is not made up for."""
-    if (levels := _known.get(problem)) is not None and (inexact := [f for f in levels.followers if not f.exact]):
+    """Say why the result is weaker than the levels promise."""
+    if (levels := known_levels(problem)) is not None and (inexact := [f for f in levels.followers if not f.exact]):
         message = (
             f"the identities of {len(inexact):,} of the {len(levels.followers):,} followers are left out, such as that "
             f"of the row {problem.row_names[inexact[0].rows[0]]!r}: their products cancel only up to rounding. Write "
@@ -95,34 +99,43 @@ def warn_of_inexact_levels(problem: Problem) -> None:
         warnings.warn(message, LpccWarning, stacklevel=3)
 
 
-def _search(problem: Problem) -> Levels | None:
+def _found(problem: Problem, clock: Clock) -> Levels | None:
+    if problem not in _known:
+        _known[problem] = _search(problem, clock)
+    return _known[problem]
+
+
+def _search(problem: Problem, clock: Clock) -> Levels | None:
     """Look for the followers. A part of one can pass for one and hide the whole, so if pairs are left, look anew."""
     rows = np.flatnonzero(problem.row_lower == problem.row_upper)
     if rows.size < 2 or not (pairs := signed_pairs(problem)).size:
         return None
     sources = units(rows, problem.A.shape[0])
     equations = Equations(problem.A[rows], problem.row_lower[rows], sources, np.ones(rows.size, np.bool_))
-    levels = _read(problem, pairs, equations, ("as stated", "flipped", "substituted"))
+    levels = _read(problem, pairs, equations, ("as stated", "flipped", "substituted"), clock)
     if levels is None or 2 * len(levels.identities.pairs) == len(pairs):
         return levels
-    other = _read(problem, pairs, equations, ("substituted", "flipped"))
+    other = _read(problem, pairs, equations, ("substituted", "flipped"), clock)
     return other if other is not None and len(other.identities.pairs) > len(levels.identities.pairs) else levels
 
 
-def _read(problem: Problem, pairs: Ints, equations: Equations, readings: tuple[str, ...]) -> Levels | None:
+def _read(
+    problem: Problem, pairs: Ints, equations: Equations, readings: tuple[str, ...], clock: Clock
+) -> Levels | None:
     """Try the readings in turn, each on the equations that no follower has taken yet."""
     found, row_owner = None, np.full(problem.A.shape[0], -1)
     for reading in readings:
         if reading == "substituted":
-            if (changed := substituted(problem, pairs, equations)) is None:
+            if (changed := substituted(problem, pairs, equations, clock)) is None:
                 break
             equations = changed
         if not (possible := candidates(problem, pairs, equations.A)).row.size:
             break
         if reading == "flipped" and not (possible.rank == LIKELY).any():
             continue
-        matched = matches(problem, equations.A, without_givens(possible, equations.A), flipped=reading == "flipped")
-        new = identities(matched, equations, possible)
+        own = without_givens(possible, equations.A)
+        matched = matches(problem, equations.A, own, clock, flipped=reading == "flipped")
+        new = identities(matched, equations, possible, clock)
         if found is not None:
             new = new.only(_independent(found, new))
         owners = np.flatnonzero((new.owner >= 0) & (matched.row >= 0))

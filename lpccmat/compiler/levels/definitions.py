@@ -13,6 +13,8 @@ from lpccmat.lp.tolerances import NOISE
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, entry_rows, kept_entries, row_entries
 from lpccmat.support.decimals import decimal_sum
+from lpccmat.support.pacing import paced
+from lpccmat.support.threads import Clock
 
 
 class Equations(NamedTuple):
@@ -27,7 +29,7 @@ class Equations(NamedTuple):
         return Equations._make(part[rows] for part in self)
 
 
-def substituted(problem: Problem, pairs: Ints, equations: Equations) -> Equations | None:
+def substituted(problem: Problem, pairs: Ints, equations: Equations, clock: Clock) -> Equations | None:
     """Return the equations with such columns substituted, if there are any."""
     E, by_column, n = equations.A, Matrix(equations.A.T), problem.c.size
     count, length, partner = np.diff(by_column.indptr), np.diff(E.indptr), np.full(n, -1)
@@ -36,7 +38,7 @@ def substituted(problem: Problem, pairs: Ints, equations: Equations) -> Equation
     definitions, steps = defaultdict(list), []  # a step takes a column out of a target row by a source row
     lone_ones, free_ones, other_members = ((E != 0) @ (1.0 * kind) for kind in (lone, free, ~lone & (partner >= 0)))
     wanted = (lone_ones == length - 1) & np.where(length == 3, free_ones, other_members * (length == 2)).astype(bool)
-    for row in np.flatnonzero(wanted).tolist():
+    for row in paced(np.flatnonzero(wanted).tolist(), clock):
         columns = row_entries(E, row)
         j, partners = int(columns[~lone[columns]][0]), partner[columns[lone[columns]]]
         theirs, others = [row_entries(by_column, k) for k in partners], np.setdiff1d(row_entries(by_column, j), row)
@@ -55,7 +57,7 @@ def substituted(problem: Problem, pairs: Ints, equations: Equations) -> Equation
     added = Matrix((factors, (target, source)), shape=(length.size,) * 2)
     A, sides, exact = canonical(Matrix(E + added @ E)), equations.sides.copy(), equations.exact.copy()
     A = kept_entries(A, np.abs(A.data) > NOISE * np.abs(np.asarray(E[entry_rows(A), A.indices])))
-    for row, other, factor in zip(target.tolist(), source.tolist(), factors.tolist(), strict=True):
+    for row, other, factor in paced(zip(target.tolist(), source.tolist(), factors.tolist(), strict=True), clock):
         sides[row] = decimal_sum(sides[row], factor * equations.sides[other])
         exact[row] &= abs(factor) == 1
     exact &= np.diff(A.indptr) == length + (added != 0) @ (length - 2)  # no other entries met

@@ -27,6 +27,8 @@ from lpccmat.support.arrays import (
     scale_rows,
 )
 from lpccmat.support.decimals import written
+from lpccmat.support.pacing import paced
+from lpccmat.support.threads import Clock
 
 LONGEST_WEIGHT = 200
 """Bits. Weights that need longer fractions come from rounded numbers, and are not followed further."""
@@ -75,7 +77,7 @@ class Identities:
         return Identities(owner, slack, self.linear + other.linear, products, np.r_[self.exact, other.exact])
 
 
-def identities(found: Matches, equations: Equations, pairs: Candidates) -> Identities:
+def identities(found: Matches, equations: Equations, pairs: Candidates, clock: Clock) -> Identities:
     """Return the identity of each part of the matching that is a follower."""
     n, matched = found.row.size, found.row >= 0
     picks = Matrix((np.ones(matched.sum()), (np.flatnonzero(matched), found.row[matched])), (n, equations.sides.size))
@@ -109,10 +111,10 @@ def identities(found: Matches, equations: Equations, pairs: Candidates) -> Ident
     linear, products = 0.0 - weight * sides, scale_rows(weight, given)
     inner = kept_entries(inner, owner[entry_rows(inner)] >= 0)
     first, across = np.flatnonzero(good), canonical(Matrix(inner.T))
-    for follower in np.flatnonzero(~exact[:-1]).tolist():
-        fractions = _exact_weights(inner, across, int(first[follower]), weight[first[follower]])
+    for follower in paced(np.flatnonzero(~exact[:-1]).tolist(), clock):
+        fractions = _exact_weights(inner, across, int(first[follower]), weight[first[follower]], clock)
         exact[follower] = bool(fractions)
-        for column, fraction in fractions.items():
+        for column, fraction in paced(fractions.items(), clock):
             span = slice(given.indptr[column], given.indptr[column + 1])
             linear[column] = float(-fraction * written(sides[column]))
             products.data[span] = [float(fraction * written(entry)) for entry in given.data[span]]
@@ -128,11 +130,11 @@ def _uncancelled(inner: Matrix, weight: Floats, tolerance: float) -> Ints:
     return columns
 
 
-def _exact_weights(inner: Matrix, across: Matrix, first: int, weight: float) -> dict[int, Fraction]:
+def _exact_weights(inner: Matrix, across: Matrix, first: int, weight: float, clock: Clock) -> dict[int, Fraction]:
     """Return weights under which a part's products cancel in the decimals as written, or nothing if there are none."""
     decimal = cache(written)
     weights, waiting = {first: Fraction(weight)}, [first]
-    for k in waiting:
+    for k in paced(waiting, clock):
         span = slice(inner.indptr[k], inner.indptr[k + 1])  # the pattern is symmetric, so this suits both
         for j, own, other in zip(row_entries(inner, k).tolist(), inner.data[span], across.data[span], strict=True):
             asked = -weights[k] * decimal(own) / decimal(other)

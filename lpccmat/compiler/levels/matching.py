@@ -17,6 +17,8 @@ import numpy as np
 from lpccmat.compiler.levels.pairs import LIKELY, SURE, Candidates
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints, Matrix
+from lpccmat.support.pacing import paced
+from lpccmat.support.threads import Clock
 
 CANCELS = 1e-9
 """Relative: two entries this near to opposite cancel. Whether they do exactly is checked later."""
@@ -38,22 +40,22 @@ class Matches(NamedTuple):
     part: Ints
 
 
-def matches(problem: Problem, E: Matrix, pairs: Candidates, *, flipped: bool) -> Matches:
+def matches(problem: Problem, E: Matrix, pairs: Candidates, clock: Clock, *, flipped: bool) -> Matches:
     """Match what can be matched. Where either end of a pair could be the slack, ``flipped`` tries the less likely."""
-    matcher = _Matcher(problem, E, pairs, flipped)
-    matcher.run()
+    matcher = _Matcher(problem, E, pairs, clock, flipped)
+    matcher.run(clock)
     row, slack, part = (np.array(each, np.int64) for each in (matcher.row, matcher.slack, matcher.part))
     return Matches(row, slack, np.array(matcher.sign) * np.array(matcher.size), part)
 
 
-def _entries(A: Any) -> list[dict[int, float]]:
+def _entries(A: Any, clock: Clock) -> list[dict[int, float]]:
     indices, data = A.indices.tolist(), A.data.tolist()
-    return [dict(zip(indices[a:b], data[a:b], strict=True)) for a, b in pairwise(A.indptr.tolist())]
+    return [dict(zip(indices[a:b], data[a:b], strict=True)) for a, b in paced(pairwise(A.indptr.tolist()), clock)]
 
 
 class _Matcher:
-    def __init__(self, problem: Problem, E: Matrix, pairs: Candidates, flipped: bool) -> None:
-        (m, n), self._in_row, self._in_column = E.shape, _entries(E), _entries(E.tocsc())
+    def __init__(self, problem: Problem, E: Matrix, pairs: Candidates, clock: Clock, flipped: bool) -> None:
+        (m, n), self._in_row, self._in_column = E.shape, _entries(E, clock), _entries(E.tocsc(), clock)
         self.row, self.slack, self.sign, self.size, self.part = [-1] * n, [-1] * n, [0.0] * n, [1.0] * n, [*range(n)]
         self._owner, self._used, self._parts = [-1] * m, problem.integer.tolist(), dict[int, list[int]]()
         self._marks = np.random.default_rng(0).integers(1, 2**62, n).tolist()
@@ -67,21 +69,21 @@ class _Matcher:
         count, length = np.bincount(E.indices, minlength=n), np.diff(E.indptr)[pairs.row]
         doubt = (length * (1 + E.nnz) + ((E != 0) @ count)[pairs.row]) * (-1 if flipped else 1)
         self._pairs: dict[int, list[tuple[int, int, float, int, int]]] = defaultdict(list)
-        for k, *pair in zip(*(part.tolist() for part in (*pairs, doubt)), strict=True):
+        for k, *pair in paced(zip(*(part.tolist() for part in (*pairs, doubt)), strict=True), clock):
             self._pairs[k].append(tuple(pair))
         self._is_member = np.isin(np.arange(n), np.r_[pairs.column, pairs.slack]).tolist()
         in_bound_row = np.isin(np.arange(n), E[pairs.row[length == 2]].indices)
         free = np.isinf(problem.lower) & np.isinf(problem.upper)
         self._plausible = (free | in_bound_row | (problem.lower == problem.upper)).tolist()
 
-    def run(self) -> None:
-        for k, pairs in self._pairs.items():
+    def run(self, clock: Clock) -> None:
+        for k, pairs in paced(self._pairs.items(), clock):
             for slack, row, sign, rank, _ in pairs:
                 if rank == SURE and self._is_open(k, slack, row):
                     self._match(k, row, sign, slack)
         for k in self._pairs:
             self._enqueue(k)
-        while self._queue:
+        for _ in paced(iter(self._queue.__len__, 0), clock):
             order, tie, j = heapq.heappop(self._queue)
             self._queued[j] = BOUNDED + 1
             if self._used[j]:
