@@ -88,7 +88,7 @@ def strengthen(
         own, box = _from_levels(scaling, problem, tracker, radius)
     except KeyboardInterrupt:
         raise Interrupted(problem) from None
-    status = Method("cover", partition, "projected", own=own, radius=radius).run(tracker)
+    status = Method("cover", partition, "projected", own=own, radius=radius, exact=False).run(tracker)
     seconds = 0.0 if status is Status.INTERRUPTED else clock.remaining
     cuts = users_cuts(_chosen(tracker.best.lp, box, max_cuts, max_density, seconds), scaling.columns)
     stated = np.flatnonzero(np.abs(cuts.lower) < INFINITY)
@@ -101,6 +101,9 @@ def strengthen(
             "since they hold variables without bounds. Bound those for a tighter result."
         )
         warnings.warn(message, LpccWarning, stacklevel=2)
+    if status is Status.TIME_LIMIT and clock.limit == np.inf:
+        message = "the cuts stop short of the cover bound, since the rest needs the whole of this long model for each"
+        warnings.warn(f"{message} conflict. Give a time_limit to go on for that long.", LpccWarning, stacklevel=2)
     if status is Status.NUMERICAL_LIMIT:
         warnings.warn("numerical trouble stopped the cuts short of the cover bound.", LpccWarning, stacklevel=2)
     tighter = (

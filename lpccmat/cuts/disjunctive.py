@@ -17,6 +17,7 @@ from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.lifting import Point
 from lpccmat.cuts.membership import Membership
 from lpccmat.cuts.pool import Cuts
+from lpccmat.cuts.set_rows import singled_out
 from lpccmat.cuts.spaces import Regions, Space, Spaces
 from lpccmat.lp.rounding import UNDERFLOW, least_sums, least_terms
 from lpccmat.lp.tolerances import FAR, RESIDUE
@@ -24,6 +25,7 @@ from lpccmat.presolve.free import UP, free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, ranges
+from lpccmat.support.linear import Box
 from lpccmat.support.sets import Sets
 from lpccmat.support.threads import Clock, OutOfTime, in_chunks
 
@@ -41,6 +43,15 @@ CHUNK, DENSE_CHUNK = 16, 9
 
 CHUNK_ENTRIES = 1_500_000
 """On a small tableau it takes as many as have this many entries between them, or Python would take most of the time."""
+
+CHUNK_COLUMNS = 500_000
+"""In HiGHS it takes only as many as have this many columns between them, since their cuts are merged in one step."""
+
+SMALL_REGION = 100
+"""Many regions of up to this many columns on average are treated like neighbourhoods, and share LPs."""
+
+BUDGET = 50_000_000
+"""Where a run limits its hulls over the whole model, their LPs have this many entries in all."""
 
 LOCAL_COLUMNS = 2000
 """With a radius, it takes as many as have this many columns between them, and solves them as one LP."""
@@ -88,6 +99,8 @@ class DisjunctiveCuts:
         """Whether the last point may be outside a hull, though no cut was found that shows it."""
         self.unfinished = False
         """Whether the last round ran out of its share of the time."""
+        self.budget = math.inf
+        """The entries that are left for LPs over the whole model. It is negative once a round has gone without some."""
 
     def feed(self, more: Factors, *, proven: bool) -> None:
         """Lift these inequalities too, in place of those fed before. Found cuts give the hierarchy's next level."""
@@ -104,25 +117,35 @@ class DisjunctiveCuts:
         _, firsts, seconds = zip(
             *(self._sets.splits(size, ZERO, rng) for rng in (None, self._rng, self._rng)), strict=True
         )
+        if not self._deep:
+            one, others = singled_out(self._sets, size > ZERO, self._rng)
+            firsts, seconds = (*firsts, one), (*seconds, others)
         return sparse.vstack([*firsts, left[rows]], format="csr"), sparse.vstack([*seconds, right[rows]], format="csr")
 
-    def __call__(self, point: Point) -> list[Cuts]:
+    def __call__(self, point: Point, most: float = math.inf) -> list[Cuts]:
+        """Return cuts from the broken disjunctions, or from a sample of at ``most`` so many."""
         problem, one = self._problem, point.one
         z = np.clip(point.z, np.where(problem.lower == 0, 0, -np.inf), np.where(problem.upper == 0, 0, np.inf))
         (left, right), self.troubled = self.broken(z), False
-        if not left.shape[0]:
+        count, regions = int(min(left.shape[0], most)), self.regions
+        if self.radius is None and regions is None:
+            affordable = max(self.budget, 0) / self.spaces.entries
+            self.budget, count = self.budget - count * self.spaces.entries, int(min(count, affordable))
+        if not count:
             self.unfinished = False
             return []
-        if self.unfinished:  # so that the same few are not tried again and again
-            order = self._rng.permutation(left.shape[0])
+        if self.unfinished or count < left.shape[0]:  # so that the same few are not tried again and again
+            order = self._rng.permutation(left.shape[0])[:count]
             left, right = left[order], right[order]
         clock = self._clock
         if self._deep:
             clock = clock.share(min(ROUND_SHARE * clock.limit, LAST_SHARE * clock.remaining))
-        if self.radius is None:
-            parts = self._shared(left, right, np.r_[one, z], clock)
-        else:
+        if self.radius is not None:
             parts = self._local(left, right, np.r_[one, z], self.radius, clock)
+        elif regions is not None and LOCAL_COLUMNS < regions.columns.nnz <= SMALL_REGION * regions.columns.shape[0]:
+            parts = self._in_small_regions(left, right, np.r_[one, z], regions, clock)
+        else:
+            parts = self._shared(left, right, np.r_[one, z], clock)
         if not parts:
             return []
         matrices, *vectors = zip(*parts, strict=True)
@@ -160,18 +183,19 @@ class DisjunctiveCuts:
             return space, Membership(space, point[space.variables], clock, dense=self._deep)
 
         # The first LP is built here, so that no two threads do so. Chunks of equal size end at about the same time.
-        entries = lp_of(int(region[groups[0][0]]))[1].tableau_entries
+        first, first_lp = lp_of(int(region[groups[0][0]]))
+        entries = first_lp.tableau_entries
         most = max(DENSE_CHUNK, CHUNK_ENTRIES // entries) if entries else CHUNK
+        most = most if entries else min(most, 1 + CHUNK_COLUMNS // first.variables.size)
         size = math.ceil(count / (2 * math.ceil(count / (2 * most))))
-        chunks = [
-            group[start : start + size] for start in range(0, count, size) for group in groups if start < group.size
-        ]
+        starts = range(0, max(map(len, groups)), size)
+        chunks = [group[start : start + size] for start in starts for group in groups if start < group.size]
 
         def work(chunk: int, _: int) -> Found:
             space, membership = lp_of(int(region[chunks[chunk][0]]))
-            first, second = (_flags(side, chunks[chunk])[:, space.variables] for side in (left, right))
-            broken = (first @ np.abs(z := point[space.variables]) > 0) & (second @ np.abs(z) > 0)
-            return self._separate(space, membership, first[broken], second[broken], z, self._box, free)
+            ones, others = (_flags(side, chunks[chunk], space.variables) for side in (left, right))
+            broken = (ones @ np.abs(z := point[space.variables]) > 0) & (others @ np.abs(z) > 0)
+            return self._separate(space, membership, ones[broken], others[broken], z, self._box, free)
 
         return self._in_time(work, len(chunks), 1, clock)
 
@@ -181,14 +205,32 @@ class DisjunctiveCuts:
         # A bound that only distant rows imply would take the cuts past the relaxation that the radius defines.
         own = self._problem.lower, self._problem.upper
         lower, upper = (np.where(np.abs(end) < FAR, end, implied) for end, implied in zip(own, self._box, strict=True))
+        return self._stacked(left, right, point, near.rows, near.columns, (lower, upper), clock)
+
+    def _in_small_regions(
+        self, left: Matrix, right: Matrix, point: Floats, regions: Regions, clock: Clock
+    ) -> list[Found]:
+        """Each disjunction has its own copy of its region, and keeps the members that lie in it."""
+        region = regions.owner[left.indices[left.indptr[:-1]]]
+        columns, size = regions.columns[region], np.abs(point[1:])
+        left, right = (canonical(Matrix(side.multiply(columns))) for side in (left, right))
+        if not (broken := np.flatnonzero((region >= 0) & (left @ size > 0) & (right @ size > 0))).size:
+            return []
+        rows = regions.rows[region[broken]]
+        return self._stacked(left[broken], right[broken], point, rows, columns[broken], self._box, clock)
+
+    def _stacked(
+        self, left: Matrix, right: Matrix, point: Floats, rows: Matrix, columns: Matrix, box: Box, clock: Clock
+    ) -> list[Found]:
+        """Each disjunction's hull is taken over its own rows and columns. Several are solved as one LP."""
 
         def work(start: int, stop: int) -> Found:
-            space = self.spaces.stacked(near.rows[start:stop], near.columns[start:stop])
+            space = self.spaces.stacked(rows[start:stop], columns[start:stop])
             membership = Membership(space, point[space.variables], clock, dense=False)
             first, second = (space.flags(side[start:stop])[None] for side in (left, right))
-            return self._separate(space, membership, first, second, point[space.variables], (lower, upper), None)
+            return self._separate(space, membership, first, second, point[space.variables], box, None)
 
-        return self._in_time(work, left.shape[0], 1 + LOCAL_COLUMNS * left.shape[0] // near.columns.nnz, clock)
+        return self._in_time(work, left.shape[0], 1 + LOCAL_COLUMNS * left.shape[0] // columns.nnz, clock)
 
     def _separate(
         self,
@@ -197,7 +239,7 @@ class DisjunctiveCuts:
         left: Bools,
         right: Bools,
         point: Floats,
-        box: tuple[Floats, Floats],
+        box: Box,
         free: Matrix | None,
     ) -> Found:
         # Measuring each side against its own size gives deeper cuts.
@@ -205,24 +247,26 @@ class DisjunctiveCuts:
         first, second = (side / space.block_sums(side * np.abs(point)) if self._deep else side for side in sides)
         distance, duals = membership.solve(first, second)
         outside = (distance > ZERO) & np.isfinite(duals).all(axis=1)
-        ends = np.r_[1.0, box[0]][space.variables], np.r_[1.0, box[1]][space.variables]
-        alpha, beta, proven = _merge(space, duals[outside], left[outside], right[outside], point, ends, free)
+        low, high = (np.where(space.variables > 0, end[space.variables - 1], 1.0) for end in box)
+        alpha, beta, proven = _merge(space, duals[outside], left[outside], right[outside], point, (low, high), free)
         indptr = space.row_ends(len(alpha))
         columns = np.tile(np.maximum(space.variables - 1, 0), len(alpha))
         A = canonical(Matrix((alpha.ravel(), columns, indptr), shape=(beta.size, self._problem.c.size)))
         return A, beta, proven, ~(np.abs(distance) < CLEAR)
 
 
-def _flags(sides: Matrix, rows: Ints) -> Bools:
-    """Return which entries of ``[1; z]`` are on each of these sides."""
-    flags = np.zeros((rows.size, 1 + sides.shape[1]), np.bool_)
-    lengths = np.diff(sides.indptr)[rows]
-    flags[np.repeat(np.arange(rows.size), lengths), 1 + sides.indices[ranges(sides.indptr[rows], lengths)]] = True
+def _flags(sides: Matrix, rows: Ints, variables: Ints) -> Bools:
+    """Return which of these entries of ``[1; z]``, in rising order, are on each of these sides."""
+    flags, lengths = np.zeros((rows.size, variables.size), np.bool_), sides.indptr[rows + 1] - sides.indptr[rows]
+    members = 1 + sides.indices[ranges(sides.indptr[rows], lengths)]
+    places = np.minimum(np.searchsorted(variables, members), variables.size - 1)
+    inside = variables[places] == members
+    flags[np.repeat(np.arange(rows.size), lengths)[inside], places[inside]] = True
     return flags
 
 
 def _merge(
-    space: Space, duals: Floats, left: Bools, right: Bools, z: Floats, box: tuple[Floats, Floats], free: Matrix | None
+    space: Space, duals: Floats, left: Bools, right: Bools, z: Floats, box: Box, free: Matrix | None
 ) -> tuple[Floats, Floats, Bools]:
     """Return α for each row of duals, and for each of its blocks β and whether that is proven.
 

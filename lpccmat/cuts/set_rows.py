@@ -1,4 +1,4 @@
-"""The clique inequalities that the sets state outright: one for an SOS1, and two for an SOS2."""
+"""What sets give without listing edges: their clique inequalities, and the disjunctions that a point breaks."""
 
 import numpy as np
 
@@ -6,8 +6,12 @@ from lpccmat.compiler.lifting import Point
 from lpccmat.cuts.graph import shares
 from lpccmat.cuts.pool import Cuts
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Floats, canonical
+from lpccmat.support.arrays import Bools, Floats, Matrix, canonical, pattern, ranges, units
 from lpccmat.support.linear import Rows
+from lpccmat.support.sets import Sets
+
+MOST_ENTRIES = 5_000_000
+"""`singled_out` takes a sample of the members where all their disjunctions would have more entries."""
 
 
 def set_rows(problem: Problem, z: Floats | float = 0.0, widest: float = np.inf) -> Rows:
@@ -25,3 +29,14 @@ def set_rows(problem: Problem, z: Floats | float = 0.0, widest: float = np.inf) 
 def set_cuts(problem: Problem, point: Point) -> Cuts:
     rows = set_rows(problem, point.z)
     return Cuts(rows.A, upper=rows.upper, name="set", proven=True)
+
+
+def singled_out(sets: Sets, nonzero: Bools, rng: np.random.Generator) -> tuple[Matrix, Matrix]:
+    """Return the two sides of each broken disjunction of E_T(P): a member, and all that it excludes in a set."""
+    places = np.flatnonzero(nonzero[sets.members] & np.isin(sets.owner, sets.broken(nonzero)))
+    places = rng.permutation(places)[: 1 + MOST_ENTRIES // sets.sizes.max()]
+    owner = sets.owner[places]
+    rows, others = np.repeat(np.arange(places.size), sets.sizes[owner]), ranges(sets.indptr[owner], sets.sizes[owner])
+    apart = np.abs(others - places[rows]) >= sets.order[owner][rows]
+    indptr = np.r_[0, np.cumsum(np.bincount(rows[apart], minlength=places.size))]
+    return units(sets.members[places], sets.width), pattern(indptr, sets.members[others[apart]], sets.width)

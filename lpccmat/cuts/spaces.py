@@ -15,7 +15,19 @@ from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.neighbourhoods import Surroundings
 from lpccmat.lp.rounding import UNDERFLOW
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, entry_rows, kept_entries, pattern, units
+from lpccmat.support.arrays import (
+    EPS,
+    Bools,
+    Floats,
+    Ints,
+    Matrix,
+    canonical,
+    entry_rows,
+    kept_entries,
+    pattern,
+    ranges,
+    units,
+)
 from lpccmat.support.kernels import kernel_like
 
 
@@ -96,10 +108,30 @@ class Regions(NamedTuple):
         touched = Matrix(A[:, owned] @ units(owner[owned], int(owner.max()) + 1))
         alone = kept_entries(touched, (np.diff(touched.indptr) == 1)[entry_rows(touched)])
         columns = canonical(Matrix((alone.T @ A > 0) * 1.0))
-        shared = Matrix(columns @ A.T)
-        return cls(
-            owner, canonical(kept_entries(shared, shared.data == np.diff(A.indptr)[shared.indices]).sign()), columns
-        )
+        return cls(owner, Containment(A).within(columns), columns)
+
+
+class Containment:
+    """Finds the rows of a matrix that lie within sets of columns.
+
+    A row is tried only where a set has its rarest column, so a column that all sets and many rows share costs nothing.
+    """
+
+    def __init__(self, A: Matrix) -> None:
+        uses = np.bincount(A.indices, minlength=A.shape[1])
+        filled = np.flatnonzero(np.diff(A.indptr))
+        rarest = np.minimum.reduceat(uses[A.indices] * A.shape[1] + A.indices, A.indptr[filled]) % A.shape[1]
+        self._A, self._by_rarest = A, Matrix((np.ones(filled.size), (rarest, filled)), shape=A.shape[::-1])
+
+    def within(self, columns: Matrix) -> Matrix:
+        """Return the pattern of the rows that lie within each row of ``columns``, whose indices are sorted."""
+        A, tried = self._A, canonical(Matrix(columns @ self._by_rarest))
+        lengths = A.indptr[tried.indices + 1] - A.indptr[tried.indices]
+        trial, width = np.repeat(np.arange(tried.nnz), lengths), np.int64(A.shape[1])
+        wanted = entry_rows(tried)[trial] * width + A.indices[ranges(A.indptr[tried.indices], lengths)]
+        held = np.append(entry_rows(columns) * width + columns.indices, np.iinfo(np.int64).max)
+        missing = np.bincount(trial[held[np.searchsorted(held, wanted)] != wanted], minlength=tried.nnz)
+        return canonical(kept_entries(tried, missing == 0))
 
 
 class Spaces:
@@ -118,9 +150,13 @@ class Spaces:
 
     def feed(self, more: Factors) -> None:
         """Add these factors, in place of those fed before."""
-        uses = more.matrix[:, 1:]
-        self._uses, self._lengths = Matrix(pattern(uses.indptr, uses.indices, uses.shape[1]).T), np.diff(uses.indptr)
+        self._fed = Containment(Matrix(more.matrix[:, 1:]))
         self.whole = self._space(factors.stack(self._own, more), np.arange(self._member.size))
+
+    @property
+    def entries(self) -> int:
+        """The size of the whole model's space, with the fed factors."""
+        return int(self.whole.factors.matrix.nnz + self.whole.variables.size)
 
     @cached_property
     def surroundings(self) -> Surroundings:
@@ -128,8 +164,7 @@ class Spaces:
 
     def stacked(self, rows: Matrix, columns: Matrix) -> Space:
         """Return a block for each neighbourhood, with its rows, its bounds, and the fed factors that lie within it."""
-        shared = Matrix(columns @ self._uses)
-        shared.data = 1.0 * (shared.data == self._lengths[shared.indices])
+        shared = self._fed.within(columns)
         chosen = canonical(
             sparse.hstack([sparse.hstack([rows, columns], format="csr") @ self._sources, shared], format="csr")
         )

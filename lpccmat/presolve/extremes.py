@@ -165,9 +165,9 @@ class Extremes:
         for is_lower in (False, True):
             before = np.inf
             while (pushed := (left & np.isfinite(self.floors))[int(is_lower) :: 2]).any():
-                if not (count := np.count_nonzero(left)) < before - 1 or self.clock.elapsed > self.until:
+                if not (count := float(np.count_nonzero(left))) < before - 1 or self.clock.elapsed > self.until:
                     break
-                self._lp.solver.set_cost(pushed * (1.0 if is_lower else -1.0))
+                self._lp.solver.set_cost(np.where(pushed, 1.0 if is_lower else -1.0, 0.0))
                 if self._lp.solver.run() is not Outcome.OPTIMAL:
                     break
                 self._strike_off(left)
@@ -175,7 +175,7 @@ class Extremes:
 
     def _in_windows(self, sides: Ints) -> None:
         wanted = np.bincount(sides, minlength=self.floors.size) > 0
-        for window, core in windows(self.window.lp, self.window.box, wanted.reshape(-1, 2).any(axis=1)):
+        for window, core in windows(self.window.lp, self.window.box, wanted[::2] | wanted[1::2]):
             if self.clock.elapsed > self.until:
                 return
             places, own = sides_of(window.columns), sides_of(core)

@@ -9,6 +9,7 @@ from lpccmat.models.builder import Builder
 from lpccmat.models.switched import is_binary
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Ints, Matrix, canonical, named, pattern, scale_rows, units
+from lpccmat.support.sets import Sets
 
 
 def live_members(problem: Problem) -> Ints:
@@ -25,9 +26,8 @@ def with_switches(problem: Problem) -> Problem:
     the other.
     """
     members, sets = live_members(problem), problem.sets
-    long = (sets.order == 1) & ~sets.short
-    graph = canonical(problem.unchecked(sets=sets.take(~long)).adjacency[members][:, members])
-    cliques = canonical(sets.take(long).cliques()[:, members])
+    graph = canonical(problem.listed().adjacency[members][:, members])
+    cliques = canonical(sets.take(~sets.short).cliques()[:, members])
     degree = np.diff(graph.indptr) + 2 * np.bincount(cliques.indices, minlength=members.size)
     ends = np.column_stack(sparse.triu(graph).nonzero())
     lone, binary = ends[(degree[ends] == 1).all(axis=1)], is_binary(problem)[members]
@@ -50,4 +50,19 @@ def with_switches(problem: Problem) -> Problem:
     cover = edge_cover(Graph(canonical(graph[rest][:, rest]), np.arange(rest.size), np.ones(rest.size), rest.size))
     for indptr, nodes in ((cover.indptr, rest[cover.nodes]), (cliques.indptr, cliques.indices)):
         builder.add_rows(["one_of"] * (indptr.size - 1), pattern(indptr, switch[nodes], width), -np.inf, 1.0)
+    switches = np.full(problem.c.size, -1)
+    switches[members] = switch
+    _add_segments(builder, sets.take(~sets.short & (sets.order == 2)), switches)
     return builder.problem().replace(conflicts=())
+
+
+def _add_segments(builder: Builder, sets: Sets, switches: Ints) -> None:
+    """State long SOS2s in linear size: the segments of each sum to at most 1, and those beside a switch cover it."""
+    ends = sets.indptr[1:] - 1
+    starts = np.delete(np.arange(sets.members.size), ends)
+    segments = builder.add_columns(named("segment", builder.column_names, sets.members[starts]), upper=1.0)
+    builder.add_entries(builder.add_rows(["one_of"] * len(sets), None, -np.inf, 1.0)[sets.owner[starts]], segments, 1.0)
+    rows = builder.add_rows(named("beside", builder.column_names, sets.members), None, -np.inf, 0.0)
+    live = switches[sets.members] >= 0
+    builder.add_entries(rows[live], switches[sets.members[live]], 1.0)
+    builder.add_entries(np.r_[rows[starts], rows[starts + 1]], np.tile(segments, 2), -1.0)

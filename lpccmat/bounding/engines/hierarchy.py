@@ -88,7 +88,8 @@ class Stabilised:
 class Hierarchy:
     """The rounds of all levels, at one ``radius`` if it is given.
 
-    The problem may be the extended one of ``lifted``. ``owner`` has the follower of each column, or -1.
+    The problem may be the extended one of ``lifted``. ``owner`` has the follower of each column, or -1. Hulls over
+    the whole model have the ``budget`` of `DisjunctiveCuts`.
     """
 
     def __init__(
@@ -100,6 +101,7 @@ class Hierarchy:
         radius: int | None = None,
         lifted: Lifted | None = None,
         owner: Ints | None = None,
+        budget: float = np.inf,
     ) -> None:
         base, listed = plain(problem), Lifting(problem.listed(), no_disjunctions(problem))
         self._problem, self._tracker = problem, tracker
@@ -112,6 +114,7 @@ class Hierarchy:
         if problem.sets:
             self._stable.append(partial(set_cuts, problem))
         self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)
+        self._cuts.budget = budget
         if owner is not None and owner.max() > 0 and radius is None:
             self._cuts.regions = Regions.around(problem, owner)
         self._stage, self._level, self._widening = "stable sets", 0, radius is None

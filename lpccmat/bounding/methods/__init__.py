@@ -35,6 +35,8 @@ class Method:
     radius: int | None = None
     levels: Callable[[], Levels | None] = lambda: None
     """Finds the levels of the tracker's problem, when they are needed."""
+    exact: bool = True
+    """Whether ``cover`` must reach its value on a long model, however long that takes. If not, long sets are split."""
 
     def run(self, tracker: Tracker) -> Status:
         """Offer bounds on the tracker's problem until the end, the time limit or Ctrl-C, and say which it was."""
@@ -82,8 +84,9 @@ class Method:
             # It has no value to reach. Once the plain LP is solved, a stage that runs into trouble has merely stalled.
             stalled = ending is Status.NUMERICAL_LIMIT and status is not ending and tracker.value > -np.inf
             return Status.CONVERGED if stalled else ending
-        sets = disjunctions_of(problem, "edge" if name == "edge" else "cover", partition, clock)
-        lifting = Lifting(problem, sets, self.reduced)
+        listed = problem if self.exact or not isinstance(partition, str) else problem.listed()
+        sets = disjunctions_of(listed, "edge" if name == "edge" else "cover", partition, clock)
+        lifting = Lifting(listed, sets, self.reduced)
         if name == "cover-cuts":
             return cover_cuts(lifting, tracker, self.engine, own, self.max_nonzeros, self.stop)
-        return closure(lifting, tracker, self.engine, own, self.max_nonzeros, self.radius)
+        return closure(lifting, tracker, self.engine, own, self.max_nonzeros, self.radius, exact=self.exact)

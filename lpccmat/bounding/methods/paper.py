@@ -1,5 +1,6 @@
 """The paper's methods: ``edge``, ``cover`` and ``cover-cuts``."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,9 +13,11 @@ from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import base_blocks, plain
 from lpccmat.compiler.size import check_size, size_of
 from lpccmat.cuts.bqp import BqpFamily
-from lpccmat.cuts.disjunctive import DisjunctiveCuts
+from lpccmat.cuts.disjunctive import BUDGET, DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import Cuts, Separator
+from lpccmat.cuts.set_rows import set_cuts
+from lpccmat.cuts.widening import LONG, Widening
 from lpccmat.presolve.tightening import boxed_problem
 from lpccmat.results import Status
 
@@ -37,9 +40,15 @@ def closure(
     own: Sequence[Separator],
     max_nonzeros: float,
     radius: int | None = None,
+    *,
+    exact: bool = True,
 ) -> Status:
-    """Solve M or E_T(P), or with a radius its local form."""
-    problem, stage = lifting.problem, lifting.disjunctions.formulation
+    """Solve M or E_T(P), or with a radius its local form.
+
+    Unless it is ``exact``, the projected engine may stop short on a long model, where the rest would take quadratic
+    time. It splits any sets of the tracker's problem that the lifting leaves out.
+    """
+    problem, stated, stage = lifting.problem, tracker.problem, lifting.disjunctions.formulation
     if radius is not None:
         # Local subproblems are so small that projecting always pays.
         engine = "projected" if engine == "projected" or (engine == "auto" and not own) else "extended"
@@ -51,8 +60,17 @@ def closure(
         engine = "extended" if small or own or not lifting.reduced else "projected"
     if engine == "projected":
         tracker.engine = engine
-        cuts = DisjunctiveCuts(problem, lifting.disjunctions, tracker.clock, radius=radius)
-        status = Rounds(plain(problem), tracker, Settings(stage)).run([cuts, *own])
+        long = None if exact or len(problem.sets) == len(stated.sets) else stated.sets.take(~stated.sets.short)
+        if long is not None:
+            problem, own = stated, [partial(set_cuts, stated), *own]
+        cuts = DisjunctiveCuts(problem, lifting.disjunctions, tracker.clock, radius=radius, sets=long)
+        separator: Separator = cuts
+        if radius is None and problem.c.size >= LONG:
+            separator = Widening(cuts, exact=exact)
+            cuts.budget = math.inf if exact or tracker.clock.limit < math.inf else BUDGET
+        status = Rounds(plain(problem), tracker, Settings(stage)).run([separator, *own])
+        if cuts.budget < 0:
+            return Status.TIME_LIMIT
         return Status.NUMERICAL_LIMIT if cuts.troubled else status
     check_size(size, max_nonzeros)
     if engine == "first-order" and (boxed := boxed_problem(problem, tracker.clock)) is not None:

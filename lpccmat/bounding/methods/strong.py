@@ -20,6 +20,7 @@ from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.clique_q import CliqueQFamily
+from lpccmat.cuts.disjunctive import BUDGET
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.graph import Graph, variable_graph
 from lpccmat.cuts.pool import Cuts, Separator
@@ -55,6 +56,9 @@ MATCHING_DEGREE = 1.1
 
 LOCAL_DEGREE, LOCAL_COMPONENTS = 7, 4
 """A graph is local if it has at most this mean degree, or is in that many small parts."""
+
+MANY_FOLLOWERS = 30
+"""From this many followers, a run with no time limit keeps to a budget in lifting them all together."""
 
 NODES, LEAST_DEGREE = (30, 3000), 5
 """The semidefinite block is for a graph of so many boxed members, mostly in one part, from this mean degree."""
@@ -137,6 +141,8 @@ class Strong:
         if lifted is not None and not tracker.closed:
             tight = lifted.within(bounds_by_side(lifted.extended, clock)).problem
         self._owner = None if found is None else found.identities.owner
+        is_rationed = found is not None and len(found.followers) >= MANY_FOLLOWERS and clock.limit == np.inf
+        self._budget = BUDGET if is_rationed else np.inf
         self._lifted = None if lifted is None else replace(lifted, problem=tight).within(lifted.problem)
         listed, self._matching, self._local = tight.listed(), _is_matching(tight), _is_local(problem.listed())
         # A partition of the caller's own belongs to the conflicts as they were stated.
@@ -154,6 +160,8 @@ class Strong:
             return share_out([Stage(partial(self._coupled, engine))], tracker)
         if engine == "semidefinite" and self._graph.adjacency.nnz and len(self._graph) <= NODES[1]:
             return share_out([Stage(self._semidefinite)], tracker)
+        if self._budget < np.inf:
+            return share_out([Stage(self._projected)], tracker)
         lifted = [self._coupled_stage(), self._semidefinite_stage()]
         stages = self._projected_stage(), *lifted[:: 1 if self._lifting.width <= QUICK else -1]
         return share_out([stage for stage in stages if stage is not None], tracker)
@@ -208,11 +216,13 @@ class Strong:
         tracker, lifted, sets = self._tracker, self._lifted, self._lifting.disjunctions
         tracker.engine = "projected"
         if lifted is None:
-            return Hierarchy(self._problem, sets, tracker, self._own, self._radius, owner=self._owner).course()
+            return Hierarchy(
+                self._problem, sets, tracker, self._own, self._radius, None, self._owner, self._budget
+            ).course()
         flat = Lifting(lifted.problem, no_disjunctions(lifted.problem))
         own = [partial(_on_first_columns, separator, flat) for separator in self._own]
-        problem = lifted.extended
-        return Hierarchy(problem, sets.over(problem.c.size), tracker, own, self._radius, lifted, lifted.owner).course()
+        problem, sets = lifted.extended, sets.over(lifted.extended.c.size)
+        return Hierarchy(problem, sets, tracker, own, self._radius, lifted, lifted.owner, self._budget).course()
 
     def _semidefinite(self) -> Course:
         from lpccmat.bounding.engines.semidefinite import semidefinite  # only this needs scipy.linalg
