@@ -39,6 +39,7 @@ bench-check: .venv/installed-dev
 	$(BIN)/python -m benchmarks.exact files knapsacks storage bilevel limits --time-limit 5
 	$(BIN)/python -m benchmarks.structured solve stated levels strong scip mip --time-limit 5
 	$(BIN)/python -m benchmarks.spreading --time-limit 5
+	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.first_call
 
 $(BIN)/python:

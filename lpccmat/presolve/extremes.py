@@ -174,11 +174,11 @@ class Extremes:
                 before = count
 
     def _in_windows(self, sides: Ints) -> None:
-        wanted = np.bincount(sides, minlength=self.floors.size) > 0
-        for window, core in windows(self.window.lp, self.window.box, wanted[::2] | wanted[1::2]):
+        wanted, rng = np.bincount(sides, minlength=self.floors.size) > 0, np.random.default_rng(0)
+        for window, core in windows(self.window, wanted[::2] | wanted[1::2], self.graph):
             if self.clock.elapsed > self.until:
                 return
-            places, own = sides_of(window.columns), sides_of(core)
+            places, own = sides_of(window.columns), rng.permutation(sides_of(core))
             graph = None if self.graph is None else self.graph[window.columns][:, window.columns]
             part = replace(self, window=window, floors=self.floors[places], graph=graph, all_or_none=False)
             part._each(own[wanted[places[own]]], part.floors < -FAR)

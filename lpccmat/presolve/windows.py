@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from lpccmat.lp.tolerances import FAR
-from lpccmat.support.arrays import Bools, Ints, Matrix, entry_rows, kept_entries, ranges
+from lpccmat.support.arrays import Bools, Ints, Matrix, entry_rows, kept_entries, pattern, ranges
+from lpccmat.support.components import components
 from lpccmat.support.linear import Box, LinearProgram
 
 CORE, WIDTH, STEPS = 300, 1500, 12
@@ -28,28 +29,40 @@ class Window(NamedTuple):
     columns: Ints
 
 
-def windows(lp: LinearProgram, box: Box, wanted: Bools) -> Iterator[tuple[Window, Ints]]:
+def windows(whole: Window, wanted: Bools, graph: Matrix | None) -> Iterator[tuple[Window, Ints]]:
     """Yield windows around the wanted columns, each with the positions in it of those that it is for.
 
-    The ``box`` has the bounds that the whole LP implies, which stand in for the rows that are left out.
+    The box of the ``whole`` stands in for the rows that are left out. The edges of the ``graph`` lead on as rows do.
     """
-    from scipy.sparse.csgraph import reverse_cuthill_mckee  # it loads SciPy's linear algebra
-
-    A, n = lp.A, lp.c.size
+    (lp, box, _), (m, n) = whole, whole.lp.A.shape
+    edges = np.column_stack(sparse.triu(Matrix((n, n)) if graph is None else graph).nonzero())
+    A = Matrix(sparse.vstack([lp.A, pattern(2 * np.arange(len(edges) + 1), edges.ravel(), n)], format="csr"))
     is_link = (np.diff(A.indptr)[entry_rows(A)] <= HUB) & (np.bincount(A.indices, minlength=n)[A.indices] <= HUB)
-    links = kept_entries(A, is_link)
-    by_column = Matrix(links.T)
-    order = reverse_cuthill_mckee(sparse.block_array([[None, by_column], [links, None]], format="csr"), True)
+    by_column = Matrix(kept_entries(A, is_link).T)
+    order = _order(by_column, np.r_[lp.row_lower == lp.row_upper, np.ones(len(edges), np.bool_)])
     lower, upper = (np.where(np.abs(end) <= FAR, end, own) for end, own in zip(box, (lp.lower, lp.upper), strict=True))
-    for run in np.split(order[order < n], np.arange(CORE, n, CORE)):
+    for run in np.split(order, np.arange(CORE, n, CORE)):
         core = np.sort(run[wanted[run]])
         rows, columns = _around(core, A, by_column)
+        rows = rows[rows < m]
         if rows.size:
             part = A[rows]
             part = Matrix((part.data, np.searchsorted(columns, part.indices), part.indptr), (rows.size, columns.size))
             sides, bounds = (lp.row_lower[rows], lp.row_upper[rows]), (lower[columns], upper[columns])
             own = LinearProgram(np.zeros(columns.size), part, *sides, *bounds, 0.0, "min")
             yield Window(own, (box[0][columns], box[1][columns]), columns), np.searchsorted(columns, core)
+
+
+def _order(by_column: Matrix, is_tight: Bools) -> Ints:
+    """Order the columns with neighbours near. Those that tight rows join, such as a follower's, stay together."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # it loads SciPy's linear algebra
+
+    n, both = by_column.shape[0], sparse.block_array([[None, by_column], [by_column.T, None]], format="csr")
+    place = np.argsort(reverse_cuthill_mckee(both, symmetric_mode=True))[:n]
+    tight = kept_entries(by_column, is_tight[by_column.indices])
+    part, first = components(entry_rows(tight), n + tight.indices, both.shape[0])[:n], np.full(n, both.shape[0])
+    np.minimum.at(first, part, place)
+    return np.lexsort((place, first[part]))
 
 
 def _around(core: Ints, A: Matrix, by_column: Matrix) -> tuple[Ints, Ints]:
