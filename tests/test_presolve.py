@@ -168,7 +168,7 @@ def test_the_trees_of_independent_parts_do_not_multiply():
 def test_tighten_keeps_to_its_limit_and_refuses_what_is_no_problem():
     problem = network(0)
     assert (lm.tighten(problem, 0).upper >= lm.tighten(problem).upper).all()
-    with pytest.raises(lm.LpccError, match="expected an lpccmat.Problem"):
+    with pytest.raises(lm.LpccError, match=r"expected an lpccmat\.Problem"):
         lm.tighten("model.lp")
 
 

@@ -25,7 +25,7 @@ from lpccmat.presolve.free import UP, free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, ranges
-from lpccmat.support.linear import Box
+from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.sets import Sets
 from lpccmat.support.threads import Clock, OutOfTime, in_chunks
 
@@ -228,7 +228,8 @@ class DisjunctiveCuts:
             space = self.spaces.stacked(rows[start:stop], columns[start:stop])
             membership = Membership(space, point[space.variables], clock, dense=False)
             first, second = (space.flags(side[start:stop])[None] for side in (left, right))
-            return self._separate(space, membership, first, second, point[space.variables], box, None)
+            free = None if self._deep or self._free is None else _free_weights(space, box)
+            return self._separate(space, membership, first, second, point[space.variables], box, free)
 
         return self._in_time(work, left.shape[0], 1 + LOCAL_COLUMNS * left.shape[0] // columns.nnz, clock)
 
@@ -247,12 +248,27 @@ class DisjunctiveCuts:
         first, second = (side / space.block_sums(side * np.abs(point)) if self._deep else side for side in sides)
         distance, duals = membership.solve(first, second)
         outside = (distance > ZERO) & np.isfinite(duals).all(axis=1)
-        low, high = (np.where(space.variables > 0, end[space.variables - 1], 1.0) for end in box)
-        alpha, beta, proven = _merge(space, duals[outside], left[outside], right[outside], point, (low, high), free)
+        alpha, beta, proven = _merge(
+            space, duals[outside], left[outside], right[outside], point, _ends(space, box), free
+        )
         indptr = space.row_ends(len(alpha))
         columns = np.tile(np.maximum(space.variables - 1, 0), len(alpha))
         A = canonical(Matrix((alpha.ravel(), columns, indptr), shape=(beta.size, self._problem.c.size)))
         return A, beta, proven, ~(np.abs(distance) < CLEAR)
+
+
+def _ends(space: Space, box: Box) -> Box:
+    """Return the bounds on a space's columns."""
+    lower, upper = (np.where(space.variables > 0, end[space.variables - 1], 1.0) for end in box)
+    return lower, upper
+
+
+def _free_weights(space: Space, box: Box) -> Matrix | None:
+    """Return the weights of the free variables that a space's own equations define."""
+    A, ends = space.factors.matrix[np.flatnonzero(space.factors.equation)], _ends(space, box)
+    zeros = np.zeros(A.shape[0])
+    weights = free_weights(LinearProgram(np.zeros(A.shape[1]), A, zeros, zeros, *ends, 0.0, "min"), ends)
+    return None if weights is None else weights[1:, 1:]  # the space's first column is the 1
 
 
 def _flags(sides: Matrix, rows: Ints, variables: Ints) -> Bools:

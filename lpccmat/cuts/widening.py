@@ -35,13 +35,14 @@ class Widening:
         cuts.radius = 0
 
     def __call__(self, point: Point) -> list[Cuts]:
-        cuts, idle, found = self._cuts, 0, list[Cuts]()
+        cuts, idle = self._cuts, 0
         if not cuts.broken(point.z)[0].shape[0]:
             cuts.troubled = False
             return []
         while cuts.radius is not None:
-            if cuts.radius and _cut_off(found := cuts(point), point):
-                return found
+            found = cuts(point) if cuts.radius else []
+            if _cut_off(proven := [each for each in found if each.proven], point):  # more rows may prove the rest
+                return proven
             idle += cuts.radius > 0
             wider, whole_parts = self._wider(point.z, cuts.radius)
             if whole_parts:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpccmat.lp.tolerances import Objective
+from lpccmat.lp.tolerances import FAR, Objective
 from lpccmat.presolve import presolved
+from lpccmat.presolve.extremes import LONG
 from lpccmat.presolve.tightening import bounds_by_side, bounds_by_sum
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Matrix
@@ -25,6 +26,11 @@ def no_worse_than(problem: Problem, x: Floats, clock: Clock) -> Iterator[Problem
     terms = objective.cost[: x.size] * x
     most = terms.sum() + ROOM * (np.abs(terms).sum() + objective.grain)
     cut = problem.with_rows(Rows(Matrix(objective.cost[None]), np.array([-np.inf]), np.array([most])))
-    for step in (lambda p, c: presolved(p, c, everywhere=True), bounds_by_sum, bounds_by_side):
+    for step in (lambda p, c: presolved(p, c, everywhere=True), bounds_by_sum, _by_side):
         cut = step(cut, clock)
         yield problem.unchecked(lower=cut.lower, upper=cut.upper)
+
+
+def _by_side(cut: Problem, clock: Clock) -> Problem:
+    """The cutoff ties all of a long model together, so there only the members that need a bound get an LP each."""
+    return bounds_by_side(cut, clock, beyond=FAR if cut.c.size >= LONG else 0.0)

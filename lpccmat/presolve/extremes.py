@@ -28,7 +28,7 @@ TRIALS, WORTH, PAYING = 8, 0.05, 0.25
 LONG, FEW = 2 * WIDTH, 50
 """An LP is long from this many columns, if more than this many sides are wanted."""
 
-MOST_WORK = 2_000_000
+MOST_WORK = 30_000_000
 """With no time limit, the solves of a long LP that only tighten a bound have at most this many columns in all."""
 
 MOVES = 1e-3

@@ -24,6 +24,9 @@ PASSES = 20
 PROBING_WORK, LEAST_PROBE, MOST_PROBE = 2_000_000, 100, 20_000
 """A pass of probing shares this many visits to entries among the members, within these limits for each."""
 
+OVERRUN = 2500
+"""A probe passes over a row that would take it further than this past its budget, such as one with every column."""
+
 CHUNKS = 16
 """Probing looks at the clock up to this often in a pass."""
 
@@ -185,6 +188,8 @@ def _follow(model: Model, lower: Floats, upper: Floats, state: Ints, waiting: in
                 waiting = _enqueue(state, n + row, waiting)
             continue
         start, stop = indptr[node - n], indptr[node - n + 1]
+        if stop - start > budget + OVERRUN:
+            continue
         budget -= stop - start
         for sign in (1.0, -1.0):
             if _moves_no_bound(model, node - n, sign, lower, upper):

@@ -42,10 +42,13 @@ def tightened(problem: Problem, columns: Ints, clock: Clock) -> Problem:
     return widened(problem, lp_box(problem, columns, clock, finite_too=True, until=until), columns)
 
 
-def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False, share: float = TIME_SHARE) -> Problem:
+def bounds_by_side(
+    problem: Problem, clock: Clock, *, patient: bool = False, share: float = TIME_SHARE, beyond: float = 0.0
+) -> Problem:
     """Return the problem with each member bounded over the LP in which its neighbours are zero, while that pays.
 
     It takes this ``share`` of a time limit. A ``patient`` run takes all of it, and tries every member without a bound.
+    Only bounds ``beyond`` this size are tried.
     """
     graph, floors = problem.listed().adjacency, as_sides((problem.lower, problem.upper))
     own = clock.share(np.inf if patient else share * clock.limit)
@@ -54,7 +57,7 @@ def bounds_by_side(problem: Problem, clock: Clock, *, patient: bool = False, sha
 
     def work() -> None:
         whole = Window(problem, implied_box(problem), np.arange(problem.c.size))
-        Extremes(whole, floors, own, graph).tighten(sides[floors[sides] != 0], patient & (floors < -FAR))
+        Extremes(whole, floors, own, graph).tighten(sides[floors[sides] < -beyond], patient & (floors < -FAR))
 
     with suppress(OutOfTime):
         own.check()
