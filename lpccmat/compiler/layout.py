@@ -110,10 +110,10 @@ class Layout:
         raise LpccError(f"there is no row {row}; there are {sum(map(len, self.blocks))}, counted from 0.")
 
     def row_names(self) -> list[str]:
-        """Return names such as ``rows(T3,le(power))`` and ``bqp(4711)``."""
+        """Return names such as ``rows(T3,le(power))`` and ``odd_cycle(4711)``, which written files have too."""
         names: list[str] = []
         for block, rows in self._placed():
-            head = block.name + self._mark
+            head = block.name.replace("-", "_") + self._mark  # to a solver, a hyphen is a minus
             if isinstance(block, Numbered):
                 names += [f"{head}({label})" for label in block.labels_at(rows)]
             else:

@@ -88,6 +88,7 @@ def _bounds(model: Export, columns: Texts) -> Iterator[str]:
     """State whatever some reader's default would get wrong, lower bounds first."""
     low, high = model.lp.lower, model.lp.upper
     fixed, free = low == high, np.isinf(low) & np.isinf(high)
+    vector = model.unused("bnd")  # HiGHS would take a column's name for the column
     for kind, chosen, values in (
         ("FX", fixed, low),
         ("FR", free, None),
@@ -96,4 +97,4 @@ def _bounds(model: Export, columns: Texts) -> Iterator[str]:
         ("UP", np.isfinite(high) & ~fixed, high),
         ("PL", np.isinf(high) & ~free & model.integer, None),
     ):
-        yield from joined(f" {kind} bnd       ", columns[chosen], "" if values is None else values[chosen], "\n")
+        yield from joined(f" {kind} {vector:8}  ", columns[chosen], "" if values is None else values[chosen], "\n")
