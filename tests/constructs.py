@@ -101,6 +101,7 @@ def piecewise(model):
     for k, ((x0, y0), (x1, y1)) in enumerate(pieces):
         line = (x1 - x0) * value - (y1 - y0) * X, *[(x1 - x0) * y0 - (y1 - y0) * x0] * 2
         cases += [[line, (X, x0 if k else -INF, x1 if k + 1 < len(pieces) else INF)]] * bool(x0 < x1)
+        cases += [[(X, x0, x0), (value, *sorted((y0, y1)))]] * bool(x0 == x1 and style == "cplex")
     model.conditions.append(cases)
     listed = " ".join(f"({x}, {y})" for x, y in points)
     if style == "gurobi":

@@ -7,6 +7,7 @@ import pytest
 
 import lpccmat as lm
 from tests import constructs
+from tests.oracles import value
 from tests.sizes import batches
 
 HEAD = "Maximize\n x + y\nSubject To\n c: x + y + z + b <= 9\n"
@@ -73,9 +74,12 @@ def test_an_operand_may_have_commas_in_its_name(tmp_path):
         ("General Constraints\n g: z = MAX ( x , y", 6, "expected a statement such as"),
         ("General Constraints\n g: z = PWL ( x ) : (2, 0) (1, 1)", 6, "whose x falls"),
         ("General Constraints\n g: z = PWL ( x ) : (1, 0) (1, 1) (2, 2)", 6, "starts or ends with a jump"),
+        ("General Constraints\n g: z = PWL ( x ) : (0, 0) (1, 1) (1, 2)", 6, "or bound 'x' at the jump"),
+        (" i: b = 1 -> x <= 2\nBounds\n b <= 5", 5, "'b' of an indicator must be a binary"),
+        ("General Constraints\n b = OR ( x , y )\nBounds\n y <= 5", 6, "'y' of AND or OR must be a binary"),
         ("General Constraints\n g: z = PWL ( x ) : (1, 0)", 6, "too few points"),
         ("PWLObj\n x: (0, 0) (1, 1)", 6, "'x' has a linear cost beside its piecewise one"),
-        ("Semi-continuous\n x >= 2", 6, "lists only names"),
+        ("Semi-continuous\n x <= 2", 6, "takes only x or x >= 4"),
         (" full: b = 1 <-> x >= 6\nBinaries\n b", 5, "row 'full' must at times fail. That takes a strict inequality"),
         (" q: 4 x + [ - x * y - z * b ] <= 0", 5, "row 'q' is quadratic and not a conflict"),
         (" q: 3.999 x + 3 z + [ - x * y - z * b ] <= 0\nBounds\n y <= 4\n b <= 3", 5, "row 'q' is quadratic"),
@@ -95,6 +99,10 @@ def test_what_is_no_lpcc_is_refused_with_its_line_and_name(tmp_path, rest, line,
         ("GENCONS\n MAX g", "has no variables"),
         ("PWLCON\n p 0 0", "'p' is not in PWLNAM"),
         ("QUADOBJ\n x y 1", "the objective is quadratic, in x*y"),
+        ("BOUNDS\n LO b x 2\n SC b x", "the SC bound of 'x' has no value"),
+        ("BOUNDS\n BV b y\nQUADOBJ\n x y 1\n y x 1", "line 12: tools read these products at different scales"),
+        ("BOUNDS\n BV b y\nQMATRIX\n x y 1", "line 12: tools read these products at different scales"),
+        ("BOUNDS\n BV b y\nQCMATRIX c\n x y 1", "line 12: tools read these products at different scales"),
     ],
 )
 def test_the_same_in_mps(tmp_path, rest, message):
@@ -102,13 +110,81 @@ def test_the_same_in_mps(tmp_path, rest, message):
         read(tmp_path, MPS.format(rest))
 
 
+def test_an_sc_bound_of_zero_fixes_the_column_with_a_warning(tmp_path):
+    with pytest.warns(lm.LpccWarning, match="and so is 0"):
+        problem = read(tmp_path, MPS.format("BOUNDS\n UP b y 1\n LO b x 2\n SC b x 0"))
+    assert lm.solve(problem).objective == pytest.approx(-1)
+
+
 @pytest.mark.parametrize(
-    ("bound", "warning", "value"), [("SC b x", "read as none", -9), ("SC b x 0", "and so is 0", -1)]
+    ("bounds", "section", "need", "least"),
+    [
+        ("x <= 9", "Semi Continuous\n x > 4", 1, 4),
+        ("x <= 9", "Semi Continuous\n x > 4", 0, 0),
+        ("x <= 9", "Semi Continuous\n 4 <= x y", 1, 4),
+        ("x <= 9", "Semi Integers\n x >= 3.5", 1, 4),
+        ("x >= 2", "Semi Continuous\n x > 4", 0, 4),
+        ("x >= 5", "Semi Continuous\n x > 4", 0, 5),
+        ("x >= -2", "Semi Continuous\n x > 4", -5, 0),
+    ],
 )
-def test_an_sc_bound_on_which_tools_disagree_gives_a_warning(tmp_path, bound, warning, value):
-    with pytest.warns(lm.LpccWarning, match=warning):
-        problem = read(tmp_path, MPS.format(f"BOUNDS\n UP b y 1\n LO b x 2\n {bound}"))
-    assert lm.solve(problem).objective == pytest.approx(value)
+def test_xpress_states_a_threshold_beside_the_bounds(tmp_path, bounds, section, need, least):
+    for parts in ([f"Bounds\n {bounds}", section], [section, f"Bounds\n {bounds}"]):
+        problem = read(tmp_path, "\n".join([f"Minimize\n x + y\nSubject To\n c: x >= {need}", *parts, "End"]))
+        assert lm.solve(problem).objective == pytest.approx(least)
+
+
+@pytest.mark.parametrize("declared", ["", "Generals\n b\n", "Bounds\n b <= 1\n", "Bounds\n b free\n"])
+def test_an_indicator_is_binary_without_being_declared(tmp_path, declared):
+    with pytest.warns(lm.LpccWarning, match="'b' of an indicator is made binary"):
+        problem = read(tmp_path, f"Maximize\n x + 8 b\nSubject To\n b = 1 -> x <= 2\n x <= 9\n{declared}End\n")
+    assert lm.solve(problem).objective == pytest.approx(2 + 8)
+
+
+@pytest.mark.parametrize("sense", ["Minimize", "Maximize"])
+@pytest.mark.parametrize(
+    ("at", "values"), [(0, (1, 5)), (2, (7,)), (5, (10, 2, 12)), (9, (20,)), (10, (22, 3))], ids=str
+)
+def test_a_jump_may_be_at_either_end_and_have_several_values(tmp_path, sense, at, values):
+    points = "(0, 1) (0, 5) (5, 10) (5, 2) (5, 12) (10, 22) (10, 3)"
+    for cost, rest in (("y", " y free\nGeneral Constraints\n y = PWL ( x ) :"), ("__pwl(x)", "PWLObj\n x:")):
+        text = f"{sense}\n {cost}\nSubject To\n x = {at}\nBounds\n x <= 10\n{rest} {points}\nEnd\n"
+        assert lm.solve(read(tmp_path, text)).objective == pytest.approx((max if "Max" in sense else min)(values))
+
+
+@pytest.mark.parametrize(
+    ("header", "statement", "least"),
+    [
+        ("", "General Constraints\n y = PWL ( x ) : {}", 9),
+        ("\\FICO Xpress v9.9.1\n", "General Constraints\n y = PWL ( x ) : {}", 7),
+        ("", "Pwl\n y = x 1 {} 1", 7),
+    ],
+    ids=["Gurobi", "Xpress", "CPLEX"],
+)
+def test_the_values_along_a_jump_count_as_in_the_tool_that_wrote_it(tmp_path, header, statement, least):
+    function = statement.format("(0, 0) (5, 5) (5, 9) (10, 15)")
+    problem = read(tmp_path, f"{header}Minimize\n y\nSubject To\n x = 5\n y >= 7\n{function}\nEnd\n")
+    assert lm.solve(problem).objective == pytest.approx(least)
+
+
+@pytest.mark.parametrize(
+    ("statement", "least", "most"),
+    [
+        ("General Constraints\n y = PWL ( x ) : (0, 0) (3, 9) (6, 10)", -15, 11),
+        ("General Constraints\n y = PWL ( x ) : (0, 0) (3, 1)", -5 / 3, 3),
+        ("Pwl\n y = x -1 (0, 0) (2, 6) -2", -8, 6),
+        ("General Constraints\n y = ABS ( x )", 0, 9),
+        ("General Constraints\n y = MAX ( x , z , 0.5 )", 0.5, 9),
+        ("General Constraints\n y = MIN ( x , z )", -5, 2),
+        ("General Constraints\n y = NORM ( 1 ) ( x , z )", 0, 11),
+    ],
+)
+def test_a_function_of_boxed_columns_has_a_bounded_lp_relaxation(tmp_path, statement, least, most):
+    for sense, optimum in (("Minimize", least), ("Maximize", most)):
+        bounds = "Bounds\n -5 <= x <= 9\n -1 <= z <= 2\n y free"
+        problem = read(tmp_path, f"{sense}\n y + 0 x + 0 z\nSubject To\n{bounds}\n{statement}\nEnd\n")
+        assert np.isfinite(value(problem))
+        assert lm.solve(problem).objective == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("section", ["QUADOBJ\n x y -3", "QMATRIX\n x y -3\n y x -3", "QSECTION obj\n y x -3"])

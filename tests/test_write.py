@@ -1,6 +1,7 @@
 import os
 import warnings
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
@@ -22,6 +23,13 @@ def scip(path):
     model.hideOutput()
     model.readProblem(str(path))
     return model
+
+
+def highs(path):
+    solver = highspy.Highs()
+    solver.silent()
+    assert solver.readModel(str(path)) != highspy.HighsStatus.kError
+    return solver
 
 
 def scip_value(path):
@@ -122,6 +130,41 @@ def test_names_say_what_they_are(tmp_path):
     back = lm.read(tmp_path / "out.mps")
     assert "v(T3,pump)" in back.column_names
     assert "rows(~T3,le(power))" in back.row_names
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("ending", ["lp", "mps"])
+@pytest.mark.parametrize("options", [{"cuts": FAMILIES}, {"level": 2}, {"formulation": "edge"}, None], ids=str)
+def test_highs_finds_every_name_of_the_layout_in_the_file(tmp_path, ending, options):
+    problem = lm.generate("cmkpc", 8, 2, 0.5)
+    relaxation = lm.compile(problem, **options) if options else lm.bound(problem).relaxation
+    relaxation.write(path := tmp_path / f"out.{ending}")
+    lp, layout = highs(path).getLp(), relaxation.layout
+    assert (lp.col_names_, lp.row_names_) == (layout.column_names(), layout.row_names())
+
+
+@pytest.mark.parametrize("ending", ["lp", "mps"])
+@pytest.mark.parametrize("name", ["bnd", "obj", "range", "rhs", "__pwl(y)", "s0", "sos(0)", "gen", "1_2", "12"])
+def test_each_solver_reads_a_model_with_a_name_that_its_format_uses(tmp_path, ending, name):
+    names = {"column_names": [name, "y"], "row_names": [name]}
+    problem = lm.Problem([3, 2], [[2, 1]], row_upper=7.5, lower=[-1, 0], upper=[9, 2], integer=[1, 0], **names)
+    with warnings.catch_warnings(action="ignore", category=lm.LpccWarning):
+        problem.write(path := tmp_path / f"model.{ending}")
+    (solver := highs(path)).run()
+    assert [solver.getObjectiveValue(), scip_value(path)] == pytest.approx([3 * 3 + 2 * 1.5] * 2)
+    gurobipy = pytest.importorskip("gurobipy")
+    (model := gurobipy.read(str(path), gurobipy.Env(params={"OutputFlag": 0}))).optimize()
+    assert model.ObjVal == pytest.approx(12)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cost", ["", "__pwl(own) + "])
+def test_a_piecewise_cost_is_written_under_a_plain_name(tmp_path, cost):
+    text = f"Min\n {cost}2 bought\nst\n need: own + bought >= 9\nPWLObj\n own: (0, 0) (4, 10) (10, 13)\nEnd\n"
+    (path := tmp_path / "model.lp").write_text(text)
+    lm.read(path).write(path)
+    assert "pwl(own)" in lm.read(path).column_names
+    assert scip_value(path) == pytest.approx(12.5)
 
 
 def assert_same_relaxation(one, two):

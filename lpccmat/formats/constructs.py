@@ -59,6 +59,14 @@ class Constructs:
         return [*(each.line for each in stated), *self.semicontinuous.values()]
 
     @property
+    def columns(self) -> set[int]:
+        """The columns in products, indicators and general constraints."""
+        columns = {j for product in self.products.values() for ends in product.terms for j in ends}
+        columns.update(each.column for each in self.indicators.values())
+        columns.update(each.result for each in self.general if each.result is not None)
+        return columns.union(*(each.operands for each in self.general))
+
+    @property
     def conflict_count(self) -> int:
         """About how many conflicts they stand for, but for plain indicators, which their rows count."""
         return (
@@ -73,7 +81,7 @@ class Constructs:
         for j, line in self.semicontinuous.items():
             if not lower[j] <= upper[j] or lower[j] >= INFINITY or upper[j] <= -INFINITY:
                 message = "a semi-continuous variable has no value within its bounds, and so is 0, as in CPLEX."
-                self._source.warn("semi", line, f"{message} To lp_solve, an SC bound of 0 means none; write 1e30.")
+                self._source.warn("semi", line, f"{message} For no upper bound in MPS, write 1e30.")
                 lower[j] = upper[j] = 0.0
             elif lower[j] < 0:
                 message = "a semi-continuous variable's range goes below 0. It is read as stated, as in Gurobi."
@@ -111,9 +119,9 @@ class Constructs:
         names, lower, upper = problem.column_names, problem.lower, problem.upper
         is_whole = problem.integer | ((lower == upper) & np.isin(lower, (0, 1)))
         for row, (j, value, line, arrow) in self.indicators.items():
-            if not (is_whole[j] and lower[j] >= 0 and upper[j] <= 1 and value in (0, 1)):
-                message = f"the indicator {quoted(names[j])} must be a binary, compared with 0 or 1"
-                raise self._source.error(line, f"{message}; declare it as one.")
+            if value not in (0, 1):
+                message = f"the indicator {quoted(names[j])} is compared with {value:g}; compare it with 0 or 1."
+                raise self._source.error(line, message)
             if arrow != "->" and (loose := [k for k in row_entries(problem.A, row) if not is_whole[k]]):
                 raise self._source.error(
                     line,

@@ -3,35 +3,25 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from lpccmat.errors import TooLargeError, suggestion
 from lpccmat.formats.constructs import Constructs
 from lpccmat.formats.general import LOGICAL, General
 from lpccmat.formats.origin import Slack, origin_of
+from lpccmat.formats.sets import SosSet, StatedSets
 from lpccmat.formats.source import Source, quoted
 from lpccmat.models.builder import Builder
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import INFINITY, Floats, Ints, Matrix
+from lpccmat.support.arrays import INFINITY, Bools, Floats, Ints, Matrix, as_matrix
 from lpccmat.support.decimals import Exact, plus, rounded
 from lpccmat.support.linear import Sense
 
 ONLY_LPCC = "lpccmat takes one objective, and only rows that are linear in pieces"
-
-
-@dataclass
-class SosSet:
-    """At most ``order`` members are nonzero, and they are neighbours by weight."""
-
-    name: str
-    order: int
-    line: int
-    weights: dict[int, float | None] = field(default_factory=dict)
 
 
 class Draft:
@@ -47,6 +37,8 @@ class Draft:
         self.upper: dict[int, float] = {}
         self.bound_lines: dict[int, int] = {}
         self.integer: set[int] = set()
+        self.binaries: dict[int, int] = {}
+        """The columns that are integer within [0, 1] and their stated bounds, with their lines."""
         self.free_rows: set[int] = set()
         """The rows that the file declares to be no constraints. A row with an infinite side is not among them."""
         self.row_names: list[str] = []
@@ -54,7 +46,8 @@ class Draft:
         self.entry_rows, self.entry_columns, self.entry_lines = array("i"), array("i"), array("i")
         self.entry_values = array("d")
         self._unrounded: dict[int, Fraction] = {}
-        self.sets: list[SosSet] = []
+        self.sets = StatedSets(source)
+        self._unused: dict[int, int] = {}
         self._piecewise_costs: list[General] = []
         self.constructs = Constructs(source)
 
@@ -64,15 +57,14 @@ class Draft:
 
     def mentioned(self, name: str, line: int) -> int:
         """Return a column that should have been met before. A new one is kept, but may be a slip."""
-        if name not in self.columns and "unused" not in self.source.warnings:
-            message = f"{quoted(name)} is in no row and not in the objective. Such variables are kept."
-            self.source.warn("unused", line, message + suggestion(name, self.columns))
+        if name not in self.columns:
+            self._unused[len(self.columns)] = line
         return self.column(name)
 
     def add_piecewise_cost(self, function: General, column: int) -> None:
         """Add a function of a column to the objective. Gurobi's LP files have a column there that stands for it."""
-        function.name, function.operands = f"__pwl({function.name})", [column]
-        function.result = self.columns.get(function.name)
+        function.result, function.operands = self.columns.get(f"__pwl({function.name})"), [column]
+        function.name = f"pwl({function.name})"
         self.constructs.general.append(function)
         self._piecewise_costs.append(function)
 
@@ -81,6 +73,10 @@ class Draft:
         self.entry_columns.append(column)
         self.entry_values.append(value)
         self.entry_lines.append(line)
+
+    def add_entries(self, rows: Ints, columns: Ints, values: Floats, lines: Ints) -> None:
+        arrays = self.entry_rows, self.entry_columns, self.entry_values, self.entry_lines
+        _extend(arrays, (rows, columns, values, lines))
 
     def add_computed_entry(self, row: int, column: int, value: Exact, line: int) -> None:
         """Add an entry, and keep its exact value in case another is added to it."""
@@ -100,26 +96,15 @@ class Draft:
         self.row_upper.append(upper)
         self.row_lines.append(line)
 
+    def add_rows(self, names: Sequence[str], lower: Floats, upper: Floats, lines: Ints) -> None:
+        self.row_names += names
+        _extend((self.row_lower, self.row_upper, self.row_lines), (lower, upper, lines))
+
     def make_binary(self, column: int, line: int) -> None:
-        """Make a column integer within [0, 1] and its stated bounds. Call this once those are all read."""
-        lower, upper = self.lower.get(column, 0.0), self.upper.get(column, 1.0)
-        if -INFINITY < lower < 0 or 1 < upper < INFINITY:
-            self.source.warn("binary", line, "a binary's bounds reach outside [0, 1]; they are cut to it.")
-        self.lower[column], self.upper[column] = max(lower, 0.0), min(upper, 1.0)
-        self.bound_lines.setdefault(column, line)
-        self.integer.add(column)
+        self.binaries.setdefault(column, line)
 
     def open_set(self, kind: str, name: str, line: int) -> SosSet:
-        if kind.upper() not in ("S1", "S2"):
-            raise self.source.error(line, f"a set of type {quoted(kind)} is not supported; restate it with S1 or S2.")
-        self.sets.append(SosSet(name, int(kind[1]), line))
-        return self.sets[-1]
-
-    def add_member(self, sos: SosSet, name: str, weight: float | None, line: int) -> None:
-        column = self.column(name)
-        if column in sos.weights:
-            raise self.source.error(line, f"set {quoted(sos.name)} lists {quoted(name)} twice; remove one.")
-        sos.weights[column] = weight
+        return self.sets.open(kind, name, line)
 
     def finish(self, more: Callable[[Builder, Problem], None] | None = None) -> Problem:
         """Return the problem. Repeated entries add up, with a warning unless they are usual in the format.
@@ -131,29 +116,26 @@ class Draft:
         names, n = list(self.columns), len(self.columns)
         if not math.isfinite(offset := rounded(self.offset)):
             raise self.source.error(1, "the objective's constant is not a finite number; correct it.")
-        self._settle_general()
-        lower, upper, integer = np.zeros(n), np.full(n, np.inf), np.zeros(n, np.bool_)
-        lower[list(self.lower)], upper[list(self.upper)] = (
-            list(self.lower.values()),
-            list(self.upper.values()),
-        )
-        integer[list(self.integer)] = True
+        self._warn_of_unused(names)
+        self._settle_general(names)
+        lower, upper, integer = self._columns(n)
         self.constructs.let_in_zero(lower, upper)
         row_lower, row_upper = np.array(self.row_lower), np.array(self.row_upper)
         if (j := _first_empty(lower, upper)) is not None:
             hint = "" if j in self.lower else " The lower bound is 0 unless it is stated."
             message = f"no value of {quoted(names[j])} lies between {lower[j]:g} and {upper[j]:g}; correct its bounds."
-            raise self.source.error(self.bound_lines[j], message + hint)
+            raise self.source.error(self.bound_lines.get(j) or self.binaries[j], message + hint)
         if (i := _first_empty(row_lower, row_upper)) is not None:
             message = f"row {quoted(self.row_names[i])} must lie between {row_lower[i]:g} and {row_upper[i]:g}"
             raise self.source.error(self.row_lines[i], f"{message}, and no value does; correct its sides.")
 
-        entries, (pairs, sos1, sos2) = self._matrix(names), self._stated_sets()
+        (c, A), (pairs, sos1, sos2) = self._matrix(names), self.sets.checked(names, self.check_count)
         in_sets = len(pairs) + sum(len(each) - 1 for each in sos1 + sos2)
-        self.check_count(in_sets + self.constructs.conflict_count, self.source.last_line)
+        if (count := in_sets + self.constructs.conflict_count) > self._max_conflicts:
+            self.check_count(count, self.source.last_line)
         problem = Problem(
-            entries[[0]].toarray()[0],
-            entries[1:],
+            c,
+            A,
             row_lower=row_lower,
             row_upper=row_upper,
             lower=lower,
@@ -179,14 +161,54 @@ class Draft:
             more(builder, problem)
         return builder.problem().unchecked(origin=origin)
 
-    def _settle_general(self) -> None:
-        """As in Gurobi, the variables of AND and OR are binary, and a piecewise cost has no bounds of its own."""
-        for each in self.constructs.general:
-            for j in (each.result or 0, *each.operands) if each.kind in LOGICAL else ():
-                if j not in self.integer:
-                    self.source.warn("logical", each.line, "the variables of AND and OR are made binary, as in Gurobi.")
-                self.make_binary(j, each.line)
-        self.lower |= {each.result: -math.inf for each in self._piecewise_costs if each.result is not None}
+    def _warn_of_unused(self, names: list[str]) -> None:
+        if self._unused and (unused := self._unused.keys() - self.constructs.columns):
+            name = names[j := min(unused)]
+            message = f"{quoted(name)} is in no row and not in the objective. Such variables are kept."
+            self.source.warn("unused", self._unused[j], message + suggestion(name, names[:j]))
+
+    def _settle_general(self, names: list[str]) -> None:
+        """As in Gurobi, an indicator and the variables of AND and OR are binary, and a piecewise cost has no bounds."""
+        logical = [each for each in self.constructs.general if each.kind in LOGICAL]
+        switches = [(j, each.line, "AND or OR") for each in logical for j in (each.result or 0, *each.operands)]
+        switches += [(each.column, each.line, "an indicator") for each in self.constructs.indicators.values()]
+        for j, line, what in switches:
+            if j in self.binaries:
+                continue
+            lower, upper = self.lower.get(j, 0.0), self.upper.get(j, math.inf)
+            if 1 < upper < INFINITY:
+                message = (
+                    f"the variable {quoted(names[j])} of {what} must be a binary, and has the upper bound {upper:g}"
+                )
+                raise self.source.error(
+                    line, f"{message}. Tools differ on which counts; declare it binary, or use another."
+                )
+            if lower < 0 or upper > 1 or not (j in self.integer or lower == upper):
+                self.source.warn(
+                    "logical", line, f"the variable {quoted(names[j])} of {what} is made binary, as in Gurobi."
+                )
+            if lower != upper or lower not in (0, 1):
+                self.make_binary(j, line)
+        for each in self._piecewise_costs:
+            if each.result is not None:
+                self.lower[each.result] = -math.inf
+                names[each.result] = names[each.result] if each.name in self.columns else each.name
+
+    def _columns(self, count: int) -> tuple[Floats, Floats, Bools]:
+        """Return the columns' bounds, and which are integer."""
+        lower, upper, integer = np.zeros(count), np.full(count, np.inf), np.zeros(count, np.bool_)
+        for ends, stated in ((lower, self.lower), (upper, self.upper)):
+            ends[np.fromiter(stated, np.intp, len(stated))] = np.fromiter(stated.values(), np.float64, len(stated))
+        integer[np.fromiter(self.integer, np.intp, len(self.integer))] = True
+        if self.binaries:
+            j = np.fromiter(self.binaries, np.intp, len(self.binaries))
+            low, high = lower[j], upper[j]
+            for k in j[((low > -INFINITY) & (low < 0)) | ((high > 1) & (high < INFINITY))][:1].tolist():
+                self.source.warn(
+                    "binary", self.binaries[k], "a binary's bounds reach outside [0, 1]; they are cut to it."
+                )
+            lower[j], upper[j], integer[j] = np.maximum(low, 0.0), np.minimum(high, 1.0), True
+        return lower, upper, integer
 
     def slack_name(self, row: int, side: int, two_sided: bool) -> str:
         """Return what SCIP calls the slack of an indicator's upper side (1) or lower side (-1), in an MPS file."""
@@ -198,14 +220,18 @@ class Draft:
             sides = [side for side, ends in ((1, problem.row_upper), (-1, problem.row_lower)) if np.isfinite(ends[row])]
             yield from (Slack(self.slack_name(row, side, len(sides) > 1), row, side, j, value) for side in sides)
 
-    def _matrix(self, names: list[str]) -> Matrix:
-        """Return the objective as row 0, and the rows under it."""
-        rows, columns = np.asarray(self.entry_rows) + 1, np.asarray(self.entry_columns)
-        values = np.asarray(self.entry_values)
-        if (bad := np.flatnonzero(~(np.abs(values) < INFINITY))).size:
+    def _matrix(self, names: list[str]) -> tuple[Floats, Matrix]:
+        """Return the objective and the rows."""
+        rows, columns, values = map(np.asarray, (self.entry_rows, self.entry_columns, self.entry_values))
+        if (bad := (~(np.abs(values) < INFINITY)).nonzero()[0]).size:
             message = f"the coefficient of {quoted(names[columns[bad[0]]])} is {values[bad[0]]:g}"
             raise self.source.error(self.entry_lines[bad[0]], f"{message}; it must be a number below 1e20 in size.")
-        entries = sparse.csr_array((values, (rows, columns)), shape=(1 + len(self.row_names), len(names)))
+        # The objective is row 0 here.
+        rows, shape = rows + 1, (1 + len(self.row_names), len(names))
+        order = rows.argsort(kind="stable")
+        indptr = np.bincount(rows + 1, minlength=shape[0] + 1).cumsum(dtype=np.int32)
+        entries = as_matrix(values[order], columns[order], indptr, shape)
+        entries.sum_duplicates()
         if entries.nnz < values.size:
             # Both the matrix's entries and these places are in the order of the rows, and then of the columns.
             cells = rows.astype(np.int64) * len(names) + columns
@@ -215,8 +241,10 @@ class Draft:
                 k = np.setdiff1d(np.arange(values.size), first)[0]
                 message = f"{quoted(names[columns[k]])} has a second entry in one row. Repeats are added up"
                 self.source.warn("repeat", self.entry_lines[k], f"{message}; other tools refuse them or keep one.")
-        entries.eliminate_zeros()
-        return entries
+        c, start = np.zeros(len(names)), entries.indptr[1]
+        c[entries.indices[:start]] += entries.data[:start]
+        rest = entries.data[start:], entries.indices[start:], entries.indptr[1:] - start
+        return c, as_matrix(*rest, (len(self.row_names), len(names)))
 
     def _add_up_exactly(self, sums: Floats, places: Ints) -> None:
         """Correct the sums that have several terms. ``places`` says which sum each entry belongs to."""
@@ -233,28 +261,10 @@ class Draft:
                 f"({count:,} by here); raise max_conflicts (--max-conflicts) to read it."
             )
 
-    def _stated_sets(self) -> tuple[Ints, list[list[int]], list[list[int]]]:
-        """Return the SOS1 sets of two as pairs, and the other sets of each order that rule something out."""
-        kinds: tuple[list[list[int]], ...] = [], [], []
-        count = 0
-        for sos in self.sets:
-            if not sos.weights:
-                self.source.warn("empty", sos.line, f"set {quoted(sos.name)} has no members, and so no effect.")
-            if len(sos.weights) > sos.order:
-                self.check_count(count := count + len(sos.weights) - 1, sos.line)
-                kinds[0 if len(sos.weights) == 2 else sos.order].append(self._ordered(sos))
-        return np.array(kinds[0], np.int32).reshape(-1, 2), kinds[1], kinds[2]
 
-    def _ordered(self, sos: SosSet) -> list[int]:
-        weights = {column: weight for column, weight in sos.weights.items() if weight is not None}
-        if not weights or (sos.order == 1 and len(weights) < len(sos.weights)):
-            return list(sos.weights)
-        if len(weights) < len(sos.weights):
-            raise self.source.error(sos.line, f"only some members of set {quoted(sos.name)} have weights; give all.")
-        if sos.order == 2 and len(set(weights.values())) < len(weights):
-            message = f"set {quoted(sos.name)} has equal weights. Ties keep the listed order; CPLEX refuses them."
-            self.source.warn("ties", sos.line, message)
-        return sorted(weights, key=weights.__getitem__)
+def _extend(arrays: Sequence["array[Any]"], parts: Sequence[Ints | Floats]) -> None:
+    for own, part in zip(arrays, parts, strict=True):
+        own.frombytes(np.ascontiguousarray(part, own.typecode).view(np.uint8).data)
 
 
 def _first_empty(lower: Floats, upper: Floats) -> int | None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lpccmat.errors import LpccWarning
 from lpccmat.formats.lp.draft import CONSTANT
-from lpccmat.formats.lp.reader import KEYWORDS
+from lpccmat.formats.lp.tokens import KEYWORDS
 from lpccmat.formats.mps.lines import SECTIONS
 from lpccmat.formats.source import quoted
 from lpccmat.support.arrays import Bools, Floats
@@ -25,11 +25,12 @@ Texts: TypeAlias = NDArray[np.object_]
 
 LONGEST = 240
 CHUNK = 1 << 13
-RESERVED = KEYWORDS | {section.lower() for section in SECTIONS} | {"free", "marker", "s1", "s2"}
+RESERVED = KEYWORDS | {section.lower() for section in SECTIONS} | {"free", "marker", "s1", "s2", "range"}
 
 _LETTERS = "A-Za-z0-9_(),.#~@"
 # Readers take a leading e1, inf or nan for part of a number, and CPLEX a leading ee or e. too.
-_PLAIN = re.compile(rf"(?![eE][0-9.eE]|[eE]\Z|(?i:inf|nan))[A-Za-z_][{_LETTERS}]{{0,{LONGEST + 14}}}")
+# To Gurobi and Xpress, __pwl(x) is a piecewise cost.
+_PLAIN = re.compile(rf"(?![eE][0-9.eE]|[eE]\Z|(?i:inf|nan|__pwl))[A-Za-z_][{_LETTERS}]{{0,{LONGEST + 14}}}")
 _BRACKETS = str.maketrans("[]{}", "()()")
 
 
@@ -63,9 +64,8 @@ class Export:
         return replace(self, lp=lp, rows=names.tolist())
 
     def unused(self, name: str) -> str:
-        """Return a name that no row has."""
-        taken = set(self.rows)
-        while name in taken:
+        """Return a name that no row or column has."""
+        while name in self.rows or name in self.columns:
             name += "_"
         return name
 

@@ -57,7 +57,8 @@ def add_general(builder: Builder, listed: Sequence[General], source: Source) -> 
     for each in listed:
         name, kind, result, operands = each.name, each.kind, int(each.result or 0), each.operands
         if kind == "PWL":
-            functions.append(Piecewise(name, operands[0], result, _points(each, source)))
+            filled = bool(each.slopes) or "FICO Xpress" in source.text[:1000]  # as CPLEX and Xpress read a jump
+            functions.append(Piecewise(name, operands[0], result, _points(each, builder, source), filled))
         elif kind in LOGICAL:
             way = 1.0 if kind == "AND" else -1.0
             for j in operands:
@@ -112,7 +113,7 @@ def _check(general: General, source: Source) -> None:
         raise general.error(source, f"has {count} operands, and {kind} takes {wanted}; correct it.")
 
 
-def _points(general: General, source: Source) -> list[tuple[Exact, Exact]]:
+def _points(general: General, builder: Builder, source: Source) -> list[tuple[Exact, Exact]]:
     """Return the points, with one more at each end if the function has slopes there."""
     xs, ys = general.numbers[::2], general.numbers[1::2]
     if len(xs) != len(ys) or len(xs) < (1 if general.slopes else 2):
@@ -123,6 +124,8 @@ def _points(general: General, source: Source) -> list[tuple[Exact, Exact]]:
     if general.slopes:
         before, after = general.slopes
         return [(plus(xs[0], -1.0), plus(ys[0], -before)), *points, (plus(xs[-1], 1.0), plus(ys[-1], after))]
-    if xs[0] == xs[1] or xs[-2] == xs[-1]:
-        raise general.error(source, "starts or ends with a jump, so it has no slope there; add a point beyond it.")
+    j = general.operands[0]
+    if (xs[0] == xs[1] and builder.lower[j] < xs[0]) or (xs[-2] == xs[-1] and builder.upper[j] > xs[-1]):
+        fault = "starts or ends with a jump, so it has no slope there; add a point beyond it"
+        raise general.error(source, f"{fault}, or bound {quoted(builder.column_names[j])} at the jump.")
     return points

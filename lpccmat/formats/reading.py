@@ -3,8 +3,9 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,12 @@ from lpccmat.formats.mps.reader import read_mps
 from lpccmat.formats.nl.binary import BINARY_START, as_text
 from lpccmat.formats.nl.reader import NL_START, read_nl
 from lpccmat.formats.npz import read_npz
-from lpccmat.formats.source import Source, beside, check_encoding, decoded, unpacked
+from lpccmat.formats.source import CutOffError, Source, beside, check_encoding, decoded, unpacked
 from lpccmat.problem import Problem
 from lpccmat.support.files import FilePath, as_path
 from lpccmat.support.options import MAX_BYTES, MAX_CONFLICTS
+
+LARGE = 1 << 21
 
 
 def read(
@@ -95,7 +98,7 @@ class _Reading:
         """Yield the draft of an LP or MPS file."""
         reader, comment = (read_mps, r"^\*.*") if _is_mps(source) else (read_lp, r"\\.*")
         with source.doubting(comment):
-            yield reader(source, self._max_conflicts)
+            yield _draft(reader, source, self._max_conflicts)
 
     def bilevel(self, source: Source, relax_follower: bool) -> Problem:
         with source.doubting("#.*"):
@@ -125,9 +128,16 @@ class _Reading:
 
 
 def _is_mps(source: Source) -> bool:
-    first = next((line for _, line in source.lines() if line.strip()), "")
-    if not first:
+    if not source.text or source.text.isspace():
         raise source.error(1, "the file is empty.")
-    if re.match(r"(?i)\s*(\\|max|min)", first):
+    if re.match(r"(?i)\s*+(\\|max|min)", source.text):
         return False
-    return bool(re.match(r"(?i)\s*(\*|NAME|ROWS|OBJSENS)", first)) or ".mps" in Path(source.name).name.lower()
+    return bool(re.match(r"(?i)\s*+(\*|NAME|ROWS|OBJSENS)", source.text)) or ".mps" in Path(source.name).name.lower()
+
+
+def _draft(reader: Callable[[Source, float], Draft], source: Source, max_conflicts: float) -> Draft:
+    """A reader takes in all words at once. So a large file's start is read first, and a fault there is found early."""
+    if len(source.text) > LARGE:
+        with suppress(CutOffError):
+            _draft(reader, replace(source, text=source.text[: len(source.text) // 64], warnings={}), max_conflicts)
+    return reader(source, max_conflicts)

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import json
 import os
 import re
 import unicodedata
@@ -14,13 +15,7 @@ from pathlib import Path
 
 from lpccmat.errors import LpccError, TooLargeError
 
-BLOCK = 1 << 22
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+BLOCK = 1 << 18
 OTHER_PACKERS = {b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7-Zip"}
 
 
@@ -28,6 +23,10 @@ class FileError(LpccError):
     """A fault in a file, at ``line`` if it has one."""
 
     line = 0
+
+
+class CutOffError(FileError):
+    """A file that ends too soon."""
 
 
 @dataclass
@@ -46,16 +45,20 @@ class Source:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Return the numbered lines, split a block at a time to spare memory."""
-        return enumerate(chain.from_iterable(self._blocks()), 1)
+        return enumerate(chain.from_iterable(block.split("\n") for block in self.blocks()), 1)
 
     @property
     def last_line(self) -> int:
         return 1 + self.text.rstrip().count("\n")
 
-    def error(self, line: int, message: str) -> FileError:
-        error = FileError(f"{self.name}, line {line}: {message}")
+    def error(self, line: int, message: str, kind: type[FileError] = FileError) -> FileError:
+        error = kind(f"{self.name}, line {line}: {message}")
         error.line = line
         return error
+
+    def cut_off(self, last_word: str) -> FileError:
+        message = f"the file ends before {last_word}, so it may be cut off. Save it again."
+        return self.error(self.last_line, message, CutOffError)
 
     def warn(self, kind: str, line: int, message: str) -> None:
         """Keep the first warning of each kind; its message should speak for the rest."""
@@ -85,12 +88,13 @@ class Source:
                 )
         return None
 
-    def _blocks(self) -> Iterator[list[str]]:
+    def blocks(self) -> Iterator[str]:
+        """Yield the text in pieces of whole lines, without the line break between two pieces."""
         start = 0
         while (stop := self.text.find("\n", start + BLOCK)) >= 0:
-            yield self.text[start:stop].split("\n")
+            yield self.text[start:stop]
             start = stop + 1
-        yield self.text[start:].split("\n")
+        yield self.text[start:]
 
 
 def quoted(text: str) -> str:
@@ -103,7 +107,9 @@ def beside(name: str, endings: Sequence[str]) -> Path | None:
     whole = re.sub(r"(?i)\.gz$", "", name)
     stems, spelt = (os.path.splitext(whole)[0], whole), [way(end) for end in endings for way in (str, str.upper)]
     paths = (f"{stem}{end}{packed}" for stem in stems for end in spelt for packed in ("", ".gz"))
-    return next((Path(path) for path in paths if path != name and os.path.isfile(path)), None)
+    return next(
+        (Path(path) for path in paths if path != name and os.access(path, os.F_OK) and os.path.isfile(path)), None
+    )
 
 
 def unpacked(path: Path, max_bytes: float) -> bytes:
@@ -116,8 +122,8 @@ def unpacked(path: Path, max_bytes: float) -> bytes:
             raise too_large
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            blocks, size = [], 0
-            while block := stream.read(BLOCK):
+            blocks, size, at_once = [], 0, BLOCK if stream is not file else 1 + (path.stat().st_size or BLOCK)
+            while block := stream.read(at_once):
                 if (size := size + len(block)) > max_bytes:
                     raise too_large
                 blocks.append(block)
@@ -136,15 +142,12 @@ def check_encoding(encoding: str | None) -> None:
 
 
 def decoded(name: str, data: bytes, encoding: str | None) -> Source:
-    """Return the text by its byte-order mark, or else by ``encoding``, or else as UTF-8, UTF-16 or Windows-1252."""
+    """Return the text as the Unicode that its start shows, or else by ``encoding``, as UTF-8 or as Windows-1252."""
     for magic, packer in OTHER_PACKERS.items():
         if data.startswith(magic):
             raise FileError(f"{name} is packed with {packer}; unpack it, or pack it with gzip.")
-    if encoding and data.startswith(codecs.BOM_UTF8):
-        encoding = "utf-8"
-    encoding, guessed = next((marked for mark, marked in MARKS if data.startswith(mark)), encoding), False
-    if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
-        encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
+    form, guessed = json.detect_encoding(data), False  # the form of Unicode, which is plain UTF-8 if nothing shows one
+    encoding = encoding if form == "utf-8" else form
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
@@ -153,7 +156,7 @@ def decoded(name: str, data: bytes, encoding: str | None) -> Source:
             message = f"the text is not {encoding}, or is damaged or cut off. Check its encoding, or save it again."
             raise FileError(f"{name}, line {line}: {message}") from None
         # Only names and comments can hold such bytes, and each byte keeps a letter of its own.
-        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WINDOWS), True
+        text, guessed = data.decode("latin-1").translate(_WINDOWS), True
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
     if "\r" in text:
@@ -162,6 +165,10 @@ def decoded(name: str, data: bytes, encoding: str | None) -> Source:
     source = Source(name, text.rstrip("\x1a"), guessed, "utf-8" if page.startswith("utf") else page)
     if (at := text.find("\0")) >= 0:
         raise source.error(1 + text.count("\n", 0, at), "a zero byte: the file is damaged, or is not text.")
+    # In GBK and Shift-JIS a letter can end in the byte of a backslash, which would hide the rest of an LP file's line.
+    if guessed and (hiding := re.search(r"(?m)^[^\\*#\n][^\\\n]*[^\0-\x7f]\\", text)):
+        message = "the file is not UTF-8, and as Windows-1252 a comment would start inside a word. Give its encoding"
+        raise source.error(1 + text.count("\n", 0, hiding.end()), f"{message} (--encoding), such as gbk or shift_jis.")
     return source
 
 

@@ -5,10 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from lpccmat.formats.draft import Draft
+from lpccmat.formats.lp.tokens import Tokens
 from lpccmat.formats.origin import with_column_as_one
 from lpccmat.formats.source import Source
 from lpccmat.models.builder import Builder
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import Ints
 from lpccmat.support.decimals import decimal_sum
 
 CONSTANT = "Constant"
@@ -19,6 +21,33 @@ class LpDraft(Draft):
     def __init__(self, source: Source, max_conflicts: float) -> None:
         super().__init__(source, max_conflicts, repeats_are_usual=True)
         self.unnamed_rows: set[int] = set()
+        self.thresholds: dict[int, float] = {}
+        """The least value other than zero, where Xpress states it apart from the bounds."""
+        self._by_code = np.empty(0, np.intp)
+
+    def columns_of(self, tokens: Tokens, at: Ints, *, are_known: bool = False) -> Ints:
+        """Return the columns of these tokens, and add new ones in order: as `mentioned`, if all should be known."""
+        if (more := len(tokens.lexicon.texts) - self._by_code.size) > 0:
+            self._by_code = np.append(self._by_code, np.full(more, -1))
+        codes = tokens.codes[at]
+        if (new := (self._by_code.take(codes) < 0).nonzero()[0]).size:
+            # The first use of each name leaves the least mark.
+            marks = new - new[-1] - 2
+            np.minimum.at(self._by_code, codes[new], marks)
+            first = at[new[self._by_code.take(codes[new]) == marks]]
+            names = tokens.texts(first)
+            columns = map(self.mentioned, names, tokens.lines(first).tolist()) if are_known else map(self.column, names)
+            self._by_code[tokens.codes[first]] = list(columns)
+        return self._by_code.take(codes)
+
+    def apply_thresholds(self) -> None:
+        """As in Xpress, a lower bound still holds beside a threshold, so one above zero leaves no choice."""
+        for column, threshold in self.thresholds.items():
+            line, lower = self.constructs.semicontinuous[column], self.lower.get(column, 0.0)
+            if lower > 0:
+                del self.constructs.semicontinuous[column]
+            self.lower[column] = max(lower, threshold)
+            self.bound_lines.setdefault(column, line)
 
     def finish(self, more: Callable[[Builder, Problem], None] | None = None) -> Problem:
         return _with_constant_as_offset(super().finish(more))

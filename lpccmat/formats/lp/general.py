@@ -10,12 +10,13 @@ import re
 
 from lpccmat.formats.draft import Draft
 from lpccmat.formats.general import General, check_kind
-from lpccmat.formats.lp.tokens import NUMBER
+from lpccmat.formats.lp.tokens import Tokens
 from lpccmat.formats.source import quoted
+from lpccmat.formats.words import NUMBER
 
 _SIGNED = rf"[+-]?\s*(?:{NUMBER}|(?i:inf|infinity))"
 _POINTS = rf"(?P<points>(?:\s*\(\s*{_SIGNED}\s*,\s*{_SIGNED}\s*\))*+)"
-_HEAD = r"\s*(?:(?P<name>[^\s:=]++)\s*:)?\s*(?:\([^()]*+\)\s+)?(?P<result>[^\s:=]++)\s*=\s*"
+_HEAD = r"\s*(?:(?P<name>[^\s:]++)\s*:)?\s*(?:\([^()]*+\)\s+)?(?P<result>[^\s:]+?(?=\s+=)|[^\s:=]++)\s*=\s*"
 FORMS = {
     "functions": re.compile(rf"{_HEAD}(?P<kind>\w++)\s*\((?P<inside>[^:]*)\)\s*(?::{_POINTS})?\s*"),
     "pwl": re.compile(rf"{_HEAD}(?P<inside>\S++)\s+(?P<before>{_SIGNED}){_POINTS}\s*(?P<after>{_SIGNED})\s*"),
@@ -24,12 +25,21 @@ FORMS = {
 EXAMPLES = {"functions": "r = MAX ( x , y )", "pwl": "y = x 0.5 (0, 0) (2, 6) 2", "pwlobj": "x: (0, 0) (2, 6)"}
 
 
-def starts_statement(section: str, text: str) -> bool:
-    """Say whether a line starts a statement, and does not go on with the last."""
-    return (":" if section == "pwlobj" else "=") in text
+def read_general(section: str, tokens: Tokens, draft: Draft) -> None:
+    """Read one of those sections. A statement may go on over several lines."""
+    statements: list[tuple[int, list[str]]] = []
+    for at in tokens.first[:-1].nonzero()[0].tolist():
+        text = tokens.whole_line(at)
+        if not statements or (":" if section == "pwlobj" else "=") in text:
+            statements.append((tokens.line(at), []))
+        statements[-1][1].append(text)
+    if tokens.kind(len(tokens)) == "e":
+        raise draft.source.cut_off("End")
+    for line, texts in statements:
+        _read_statement(section, " ".join(texts), line, draft, tokens.lexicon.dialect.writes_any_name)
 
 
-def read_statement(section: str, text: str, line: int, draft: Draft) -> None:
+def _read_statement(section: str, text: str, line: int, draft: Draft, any_name: bool) -> None:
     source, listed = draft.source, draft.constructs.general
     if (match := FORMS[section].fullmatch(text)) is None:
         message = f"expected a statement such as {EXAMPLES[section]}, but found {quoted(text.strip())}; correct it."
@@ -43,18 +53,22 @@ def read_statement(section: str, text: str, line: int, draft: Draft) -> None:
     general.slopes = [_number(parts[end]) for end in ("before", "after") if end in parts]
     if general.numbers and kind != "PWL":
         raise general.error(source, f"has points, which {kind} does not take; correct it.")
+
+    def column(word: str) -> int:
+        if word not in draft.columns and not re.fullmatch(r"\S+" if any_name else r"[^\s\d.+\-*^][^\s+\-*^]*", word):
+            raise general.error(source, f"has the operand {quoted(word)}; give a variable's name.")
+        return draft.column(word)
+
     if section == "pwlobj":
         general.name = inside
-        draft.add_piecewise_cost(general, draft.column(inside))
+        draft.add_piecewise_cost(general, column(inside))
         return
-    general.result = draft.column(parts["result"])
+    general.result = column(parts["result"])
     for word in _operands(inside):
         if word not in draft.columns and re.fullmatch(_SIGNED, word) and kind != "PWL":
             general.numbers.append(_number(word))
-        elif word in draft.columns or re.fullmatch(r"[^\s\d.+\-*^][^\s+\-*^]*", word):
-            general.operands.append(draft.column(word))
         else:
-            raise general.error(source, f"has the operand {quoted(word)}; give a variable's name.")
+            general.operands.append(column(word))
     listed.append(general)
 
 

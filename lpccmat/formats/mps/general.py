@@ -7,46 +7,48 @@ GENCONS                   PWLOBJ              PWLNAM
     1.5           2  6                         name  2  6
 """
 
-from lpccmat.errors import suggestion
 from lpccmat.formats.draft import Draft
 from lpccmat.formats.general import KINDS, General, check_kind
-from lpccmat.formats.mps.lines import Lines, is_number
+from lpccmat.formats.mps.lines import Lines, is_number, position, value
 from lpccmat.formats.source import quoted
 
 
 class GeneralReader:
-    def __init__(self, lines: Lines, draft: Draft) -> None:
-        self._lines, self._draft, self._listed = lines, draft, draft.constructs.general
+    def __init__(self, draft: Draft) -> None:
+        self._source, self._draft, self._listed = draft.source, draft, draft.constructs.general
         self._named: dict[tuple[str, str], General] = {}
+        self._section = ""
 
-    def read(self) -> None:
-        """Read one of those sections, up to the next section."""
-        if (section := self._lines.section) == "GENCONS":
-            return self._constraints()
-        for number, _, fields in self._lines.data():
+    def read(self, section: str, lines: Lines) -> None:
+        """Read one of those sections."""
+        self._section = section
+        if section == "GENCONS":
+            return self._constraints(lines)
+        for number, fields in lines:
             self._require(number, fields, 5 if section == "PWLNAM" else 3)
             name, key = fields[0], ("PWLOBJ" if section == "PWLOBJ" else "PWLNAM", fields[0])
-            numbers = [self._lines.number(number, text) for text in fields[-2:]]
+            numbers = [value(text, self._source, number) for text in fields[-2:]]
             if section == "PWLNAM":
                 y, x = (self._column(each, number) for each in fields[1:3])
                 self._listed.append(general := General(name, "PWL", number, y, [x], slopes=numbers))
                 self._named[key] = general
                 continue
             if key not in self._named and section == "PWLCON":
-                raise self._lines.source.error(number, f"the function {quoted(name)} is not in PWLNAM; add it there.")
+                raise self._source.error(number, f"the function {quoted(name)} is not in PWLNAM; add it there.")
             if key not in self._named:
                 self._named[key] = General(name, "PWL", number)
                 self._draft.add_piecewise_cost(self._named[key], self._column(name, number))
             self._named[key].numbers += numbers
         return None
 
-    def _constraints(self) -> None:
-        general, source = None, self._lines.source
-        for number, line, fields in self._lines.data():
+    def _constraints(self, lines: Lines) -> None:
+        general, source = None, self._source
+        for k, (number, fields) in enumerate(lines):
             is_data = fields[0] in self._draft.columns or is_number(fields[0])
             is_kind = fields[0].upper() in (*KINDS, "NORM")
             # A column may itself be called MAX; then the indentation tells.
-            if general is None or (is_kind and not is_data) or (len(fields) > 1 and _is_head(line, is_data, is_kind)):
+            is_head = len(fields) > 1 and (is_kind or not is_data) and lines.indent(k) < 2
+            if general is None or (is_kind and not is_data) or is_head:
                 self._close(general)
                 words = [word.upper().removesuffix(".0") for word in fields[: 1 + (fields[0].upper() == "NORM")]]
                 name = fields[len(words)] if fields[len(words) :] else f"g{len(self._listed)}"
@@ -56,28 +58,19 @@ class GeneralReader:
             if general.result is None:
                 *general.operands, general.result = (self._column(name, number) for name in fields)
             elif general.kind == "PWL" or (fields[0] not in self._draft.columns and is_number(fields[0])):
-                general.numbers += [self._lines.number(number, text) for text in fields]
+                general.numbers += [value(text, source, number) for text in fields]
             else:
                 general.operands.append(self._column(fields[0], number))
         self._close(general)
 
     def _close(self, general: General | None) -> None:
         if general is not None and general.result is None:
-            raise general.error(self._lines.source, "has no variables; add them, or remove it.")
+            raise general.error(self._source, "has no variables; add them, or remove it.")
 
     def _require(self, number: int, fields: list[str], count: int) -> None:
         if len(fields) != count:
-            message = f"expected {count} field{'s' * (count > 1)} in {self._lines.section}"
-            raise self._lines.source.error(
-                number, f"{message}, but found {quoted(' '.join(fields))}; correct the line."
-            )
+            message = f"expected {count} field{'s' * (count > 1)} in {self._section}"
+            raise self._source.error(number, f"{message}, but found {quoted(' '.join(fields))}; correct the line.")
 
     def _column(self, name: str, number: int) -> int:
-        if name not in (known := self._draft.columns):
-            message = f"the column {quoted(name)} is not in COLUMNS."
-            raise self._lines.source.error(number, message + (suggestion(name, known) or " Add it there."))
-        return known[name]
-
-
-def _is_head(line: str, is_data: bool, is_kind: bool) -> bool:
-    return not line.startswith("  ") and (is_kind or not is_data)
+        return position(name, self._draft.columns, "column", self._source, number)
