@@ -10,7 +10,8 @@ from lpccmat.support.options import STRATEGIES
 from tests.differential import is_feasible, main
 from tests.oracles import INF
 
-SECONDS = 2
+SECONDS = 0.3
+"""Nearly all take milliseconds. On a few, branching creeps through the wide ranges of the integers."""
 
 
 def planted(seed):
@@ -20,7 +21,8 @@ def planted(seed):
     A = rng.integers(-9, 10, (m, n)) * (rng.random((m, n)) < rng.uniform(0.35, 0.7))
     A = np.clip(A * np.where(rng.random((m, n)) < rng.uniform(0.03, 0.2), large, 1), -100_000, 100_000)
     lower = np.where(rng.random(n) < 0.15, -rng.integers(1, 6, n), 0)
-    upper = rng.integers(1, 6, n) * np.where(rng.random(n) < 0.65, rng.choice([1000, 100_000], p=[0.2, 0.8]), 1)
+    upper, is_wide = rng.integers(1, 6, n), rng.random(n) < 0.65
+    upper[is_wide] *= rng.choice([10, 1000, 100_000], p=[0.1, 0.2, 0.7])
     x = rng.integers(lower, np.minimum(upper, 7) + 1) * (rng.random(n) < 0.85)
     pairs = [(i, j) for i, j in rng.integers(n, size=(rng.choice([0, 0, 6]), 2)) if i != j and not x[i] * x[j]]
     kind, room = rng.choice(list("eeeelu"), m), rng.integers(0, 6, m) * (rng.random(m) < 0.5)

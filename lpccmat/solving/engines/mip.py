@@ -22,8 +22,11 @@ from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock
 
 FIT_ENTRIES, FIT = 1e4, 1e6
-"""A model is fit if its entries lie within the first ratio of each other, and within the second its costs, and its
+"""In a fit model the entries lie within the first ratio of each other. The costs lie within the second, and so do the
 sides and bounds."""
+
+FIT_INTEGERS = 1e7
+"""The entries' ratio times the widest range of an integer is at most this. False verdicts begin at about 1e9."""
 
 START_NODES = 500
 """Completing a start stops after this many nodes."""
@@ -47,7 +50,7 @@ class Mip:
             side[far] = near[far]
         self._bounds = lower, upper
         model, integer = with_binaries(problem.unchecked(lower=lower, upper=upper), box, members)
-        self.trusted, self.gave_bound = is_fit(model), False
+        self.trusted, self.gave_bound = is_fit(model, integer), False
         options = OPTIONS | ({"presolve": "off"} if self.trusted else {"mip_max_nodes": UNFIT_NODES})
         # HiGHS is not told the offset, which may cancel most of what a relative gap is a share of.
         self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else gap, **options)
@@ -128,11 +131,16 @@ def _outside(sizes: Floats, known: Floats, ratio: float) -> Bools:
     return outside
 
 
-def is_fit(model: LinearProgram) -> bool:
+def is_fit(model: LinearProgram, integer: Bools) -> bool:
+    """Say whether the model's numbers are near enough to each other. An integer with no bound counts as `FAR`."""
     sides = np.r_[model.row_lower, model.row_upper]
     amounts = np.r_[sides[np.abs(sides) > RESIDUE], model.lower, model.upper]
-    kinds = (model.A.data, FIT_ENTRIES), (model.c, FIT), (amounts[np.isfinite(amounts)], FIT)
-    return all(np.abs(values).max(initial=1.0) <= ratio * smallest(values) for values, ratio in kinds)
+    entries, *others = (
+        np.abs(values).max(initial=1.0) / smallest(values)
+        for values in (model.A.data, model.c, amounts[np.isfinite(amounts)])
+    )
+    widest = np.nan_to_num(np.maximum(-model.lower, model.upper)[integer], posinf=FAR).max(initial=1.0)
+    return bool(entries <= FIT_ENTRIES and max(others) <= FIT and entries * widest <= FIT_INTEGERS)
 
 
 def with_binaries(
