@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from lpccmat.errors import LpccError, TooLargeError, check_choice
+from lpccmat.support.arguments import block, checked_bounds, checked_names, integer_flags, listed_names, numbered
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, frozen, interval, matrix, pattern, vector
 from lpccmat.support.conflicts import conflict_pairs, distinct_pairs
 from lpccmat.support.files import FilePath
-from lpccmat.support.labels import Labels, aligned, in_order_of, is_square
+from lpccmat.support.labels import aligned, in_order_of, is_square
 from lpccmat.support.linear import LinearProgram, Rows, Sense
 from lpccmat.support.options import MAX_EDGES
 from lpccmat.support.sets import Sets
@@ -124,6 +125,8 @@ class Problem(LinearProgram):
     added_columns: int = 0
     """How many of the last columns are not the user's own, such as the slacks and multipliers of a condition."""
     origin: Origin | None = None
+    built_in: Bools | None = None
+    """Which lower and upper bounds, in two rows, went into the rows, bounds or conflicts that state a construct."""
     stated: "Problem | None" = None
     """The problem that `tighten`, `strengthen`, `reformulate` or `to_mip` made this one from. Duals are its own."""
 
@@ -146,7 +149,7 @@ class Problem(LinearProgram):
         row_names: Iterable[str] | None = None,
     ) -> None:
         check_choice("sense", sense, ("max", "min"))
-        column_names, row_names = _listed("column_names", column_names), _listed("row_names", row_names)
+        column_names, row_names = listed_names("column_names", column_names), listed_names("row_names", row_names)
         by_column = {"lower": (lower, "j"), "upper": (upper, "j"), "integer": (integer, "j")}
         by_row = {"row_lower": (row_lower, "i"), "row_upper": (row_upper, "i")}
         (c, A, lower, upper, integer, row_lower, row_upper), labels = aligned(
@@ -156,10 +159,10 @@ class Problem(LinearProgram):
         if not c.size:
             raise LpccError("c is empty; a problem needs at least one variable.")
         A = matrix("A", [] if A is None else A, columns=c.size)
-        columns = _names("column_names", column_names, labels.get("j"), c.size, "x")
-        rows = _names("row_names", row_names, labels.get("i"), A.shape[0], "r")
-        lower, upper = _bounds(("lower", "upper"), lower, upper, columns)
-        row_lower, row_upper = _bounds(("row_lower", "row_upper"), row_lower, row_upper, rows)
+        columns = checked_names("column_names", column_names, labels.get("j"), c.size, "x")
+        rows = checked_names("row_names", row_names, labels.get("i"), A.shape[0], "r")
+        lower, upper = checked_bounds(("lower", "upper"), lower, upper, columns)
+        row_lower, row_upper = checked_bounds(("row_lower", "row_upper"), row_lower, row_upper, rows)
 
         pairs = conflict_pairs(() if conflicts is None else conflicts, columns)
         loop = pairs[:, 0] == pairs[:, 1]
@@ -176,7 +179,7 @@ class Problem(LinearProgram):
         vars(self).update(
             pairs=pairs[~loop],
             sets=Sets.of(sos1, sos2, columns),
-            integer=_flags(integer, c.size),
+            integer=integer_flags(integer, c.size),
             column_names=columns,
             row_names=rows,
         )
@@ -191,15 +194,15 @@ class Problem(LinearProgram):
         """
         (a, b, A, B, d), _ = aligned({"a": (a, "x"), "b": (b, "y"), "A": (A, "ix"), "B": (B, "iy"), "d": (d, "i")})
         a, b, d = vector("a", [] if a is None else a), vector("b", b), vector("d", d, finite=False)
-        names = _numbered("y", b.size)
+        names = numbered("y", b.size)
         return cls(
             np.concatenate([a, b]),
-            sparse.hstack([_block("A", A, d.size, a.size), _block("B", B, d.size, b.size)]),
+            sparse.hstack([block("A", A, d.size, a.size), block("B", B, d.size, b.size)]),
             row_upper=d,
             lower=np.repeat([-np.inf, 0.0], [a.size, b.size]),
             upper=np.repeat([np.inf, 1.0], [a.size, b.size]),
             conflicts=conflict_pairs(conflicts, names) + a.size,
-            column_names=_numbered("x", a.size) + names,
+            column_names=numbered("x", a.size) + names,
         )
 
     @classmethod
@@ -231,8 +234,8 @@ class Problem(LinearProgram):
         q = vector("q", q, m)
         low, high = interval(("x_lower", "x_upper"), x_lower, x_upper, n)
         blocks = [
-            [_block("A", A, b.size, n), _block("B", B, b.size, m), None],
-            [-_block("N", N, m, n), -_block("M", M, m, m), sparse.eye_array(m)],
+            [block("A", A, b.size, n), block("B", B, b.size, m), None],
+            [-block("N", N, m, n), -block("M", M, m, m), sparse.eye_array(m)],
         ]
         return cls(
             np.concatenate([c, d, np.zeros(m)]),
@@ -243,7 +246,7 @@ class Problem(LinearProgram):
             upper=np.pad(high, (0, 2 * m), constant_values=np.inf),
             conflicts=n + np.arange(2 * m).reshape(2, m).T,
             sense="min",
-            column_names=_numbered("x", n) + _numbered("y", m) + _numbered("w", m),
+            column_names=numbered("x", n) + numbered("y", m) + numbered("w", m),
         ).unchecked(added_columns=m)
 
     @classmethod
@@ -333,6 +336,7 @@ class Problem(LinearProgram):
         """Return a copy with some of the constructor's arguments changed. New ``conflicts`` replace the sets too.
 
         On a model with levels, a change to the rows or bounds that you stated derives the followers' conditions again.
+        A bound that went into another construct, such as an LCP or a piecewise-linear function, can only be narrowed.
         """
         if self.follower is not None:
             from lpccmat.models.levels.replacing import replaced  # models is built on this class
@@ -344,7 +348,8 @@ class Problem(LinearProgram):
         cleared: dict[str, Any] = {"sos1": (), "sos2": ()} if "conflicts" in changes else {}
         copy = Problem(**(arguments | cleared | changes))
         if copy.c.size == self.c.size:
-            vars(copy)["added_columns"] = self.added_columns
+            self._refuse_wider_bounds(copy)
+            vars(copy).update(added_columns=self.added_columns, built_in=self.built_in)
         if self.origin and copy.column_names[: (count := len(self.origin.names))] == self.column_names[:count]:
             vars(copy)["origin"] = self.origin
         return copy
@@ -432,6 +437,15 @@ class Problem(LinearProgram):
         ends = np.r_[self.pairs.ravel(), self.sets.blocked(np.ones(self.c.size, np.bool_))]
         return frozen(np.flatnonzero(np.bincount(ends)))
 
+    def _refuse_wider_bounds(self, copy: "Problem") -> None:
+        if self.built_in is not None:
+            for side, j in np.argwhere(self.built_in & [copy.lower < self.lower, copy.upper > self.upper])[:1]:
+                raise LpccError(
+                    f"replace cannot widen the {('lower', 'upper')[side]} bound of {self.column_names[j]!r}: it went "
+                    "into the rows or conflicts that state a condition, product or function of that column. Widen it "
+                    "in the model, and build or read that again."
+                )
+
     def _freeze(self) -> None:
         for array in (*vars(self).values(), *vars(self.sets).values(), self.A.data, self.A.indices, self.A.indptr):
             if isinstance(array, np.ndarray):
@@ -443,59 +457,11 @@ class Problem(LinearProgram):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy goes through the constructor, so that its arrays are read-only too.
-        extras = {name: getattr(self, name) for name in ("follower", "added_columns", "origin", "stated")}
+        extras = {name: getattr(self, name) for name in ("follower", "added_columns", "origin", "built_in", "stated")}
         return partial(Problem, **self._arguments()), (), extras
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, {self.conflict_count} conflicts>"
-
-
-def _numbered(prefix: str, count: int) -> tuple[str, ...]:
-    return tuple(f"{prefix}{index}" for index in range(count))
-
-
-def _listed(what: str, names: Iterable[str] | None) -> tuple[str, ...] | None:
-    if isinstance(names, str) or not isinstance(names, Iterable | None):
-        raise LpccError(f"{what} must be a list of names.")
-    return None if names is None else tuple(names)
-
-
-def _names(
-    what: str, listed: tuple[Any, ...] | None, labels: Labels | None, count: int, prefix: str
-) -> tuple[str, ...]:
-    if listed is None:
-        if labels is None or len(labels) != count or not all(isinstance(label, str) for label in labels):
-            return _numbered(prefix, count)
-        listed = tuple(labels)
-    if len(listed) != count:
-        raise LpccError(f"{what} has {len(listed)} names; it must have {count}.")
-    if set(map(type, listed)) <= {str}:
-        return listed
-    for index, name in enumerate(listed):
-        if not isinstance(name, str):
-            raise LpccError(f"{what}[{index}] is {name!r}; it must be text.")
-    return tuple(map(str, listed))
-
-
-def _bounds(what: tuple[str, str], lower: ArrayLike, upper: ArrayLike, names: tuple[str, ...]) -> tuple[Floats, Floats]:
-    low, high = interval(what, lower, upper, len(names))
-    if (crossed := np.flatnonzero(low > high)).size:
-        k = crossed[0]
-        raise LpccError(
-            f"the bounds of {names[k]!r} cross: {what[0]}[{k}] = {low[k]} is above {what[1]}[{k}] = {high[k]}."
-        )
-    return low, high
-
-
-def _flags(integer: ArrayLike | None, count: int) -> Bools:
-    values = vector("integer", False if integer is None else integer, count)
-    if (bad := np.flatnonzero((values != 0) & (values != 1))).size:
-        raise LpccError(f"integer[{bad[0]}] is {values[bad[0]]:g}; give True or False for each column.")
-    return values.astype(np.bool_)
-
-
-def _block(name: str, value: Any, rows: int, columns: int) -> Matrix:
-    return sparse.csr_array((rows, columns)) if value is None else matrix(name, value, rows, columns)
 
 
 def check_problem(problem: object) -> None:

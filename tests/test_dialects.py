@@ -113,9 +113,7 @@ def test_a_list_that_is_not_indented_may_hold_a_keyword(read, header, name):
 
 def test_a_keyword_that_may_be_either_is_refused_with_the_remedy(read):
     text = "max\n x + gen + y\nst\n x + gen + y <= 5.5\nbin\nx\ngen\ny\nend\n"
-    with pytest.raises(
-        lm.LpccError, match="line 7: 'gen' may be the variable of that name, or start a section"
-    ):
+    with pytest.raises(lm.LpccError, match="line 7: 'gen' may be the variable of that name, or start a section"):
         read(text)
     assert read(text.replace("\nx\ngen\ny", "\n x\n gen\n y")).upper.tolist() == [1, 1, 1]
     assert read(text.replace("\nx\ngen\ny", "\n x\ngen\n y")).integer.tolist() == [True, False, True]

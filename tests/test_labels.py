@@ -71,5 +71,5 @@ def test_points_costs_and_cuts_go_by_the_problems_names():
     assert seen[0].objective >= 3.4
     follower = lm.Problem.from_bilevel(PLAIN, ["b", "c"], ["r"], pd.Series({"c": 7, "b": 2})).follower
     assert follower.lp.c.tolist() == [0, 2, 7]
-    cut = lm.Cuts(pd.DataFrame([{"c": 0, "b": 0, "a": 1}]), upper=1)
-    assert lm.bound(PLAIN, "lp", separators=[lambda _: cut]).x[0] == pytest.approx(1)
+    cut, whole = lm.Cuts(pd.DataFrame([{"c": 1, "b": 0, "a": 0}]), upper=1), PLAIN.replace(c=[0, 0, 1], integer=True)
+    assert lm.bound(whole, "lp", separators=[lambda _: cut]).bound == pytest.approx(1)

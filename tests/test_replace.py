@@ -108,3 +108,31 @@ def test_a_change_that_no_statement_expresses_is_refused():
     ]:
         with pytest.raises(lm.LpccError, match=message):
             start.replace(**changes)
+
+
+@pytest.mark.parametrize(
+    ("part", "wider"),
+    [
+        ("General Constraints\n f: y = PWL ( x ) : (0, 0) (2, 6) (4, 7)", "upper"),
+        ("General Constraints\n f: y = ABS ( x )", "lower"),
+        (" p: - y + [ b * x ] = 0", "upper"),
+        (" i: b = 1 -> x <= 0\n r: y - x <= 0", "lower"),
+    ],
+)
+def test_a_bound_that_went_into_a_construct_can_only_be_narrowed(tmp_path, part, wider):
+    rows, general = ("", part) if part.startswith("General") else (part, "")
+    text = f"Maximize\n y + 0 b\nSubject To\n{rows}\nBounds\n x <= 9\n y <= 99\nBinaries\n b\n{general}\nEnd\n"
+    (tmp_path / "model.lp").write_text(text)
+    lm.read(tmp_path / "model.lp").write(tmp_path / "model.npz")
+    problem = lm.read(tmp_path / "model.npz")
+    j, y = map(problem.column_names.index, "xy")
+    narrowed = problem.replace(upper=changed(changed(problem.upper, j, 2), y, 200))
+    assert lm.solve(narrowed).objective == pytest.approx(6 if "PWL" in part else 2)
+    with pytest.raises(lm.LpccError, match=f"cannot widen the {wider} bound of 'x'"):
+        narrowed.replace(**{wider: changed(getattr(problem, wider), j, 20 if wider == "upper" else -20)})
+
+
+def test_the_bounds_of_an_lcp_cannot_be_widened():
+    lcp = lm.Problem.from_lcp([[2]], [-8], upper=3)
+    with pytest.raises(lm.LpccError, match="upper bound of 'z0'"):
+        lcp.replace(upper=lcp.upper + 2)

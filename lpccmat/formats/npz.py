@@ -98,6 +98,8 @@ class _Writer:
             if (statement := problem.follower.statement) is not None:
                 self.problem(key + "statement.", statement.problem)
                 self.arrays |= {f"{key}statement.{part}": getattr(statement, part) for part in OF_STATEMENTS}
+        if problem.built_in is not None:
+            self.arrays[key + "built_in"] = problem.built_in
         if problem.stated is not None:
             self.problem(key + "stated.", problem.stated)
 
@@ -164,6 +166,10 @@ class _Reader:
             if not 0 <= (added := int(self.arrays[key + "added_columns"])) <= problem.c.size:
                 raise ValueError("its count of added columns does not fit its columns")
             problem = problem.unchecked(added_columns=added)
+        if key + "built_in" in self.arrays:
+            problem = problem.unchecked(
+                built_in=self.arrays[key + "built_in"].astype(np.bool_).reshape(2, problem.c.size)
+            )
         if key + "stated.c" in self.arrays:
             stated = self.problem(key + "stated.")
             if stated.A.shape[0] > problem.A.shape[0] or stated.c.size > problem.c.size:

@@ -35,7 +35,7 @@ class Builder:
     """The bounds, the sides and the ``offset`` may be changed in place."""
 
     def __init__(self, problem: Problem) -> None:
-        self._start, self._dropped = problem.unchecked(follower=None), np.empty(0, np.int64)
+        self._start, self._dropped = problem.unchecked(follower=None, built_in=None), np.empty(0, np.int64)
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.row_lower, self.row_upper = problem.row_lower.copy(), problem.row_upper.copy()
         self.column_names, self.row_names = list(problem.column_names), list(problem.row_names)
@@ -43,6 +43,12 @@ class Builder:
         self._pairs, self._binaries = [problem.pairs], np.empty(0, np.int64)
         self._costs: dict[int, Exact] = {}
         self.offset: Exact = problem.offset
+        self._built_in = [np.empty((2, 0), np.int64) if problem.built_in is None else np.argwhere(problem.built_in).T]
+
+    def build_in(self, columns: ArrayLike, *, lower: bool = True, upper: bool = True) -> None:
+        """Note that what is added would be wrong if these columns' bounds were widened."""
+        places = np.asarray(columns, np.int64).ravel()
+        self._built_in += [np.array([0 * places + side, places]) for side in np.flatnonzero([lower, upper])]
 
     def add_columns(self, names: Sequence[str], lower: float = 0.0, upper: float = np.inf) -> Ints:
         """Add continuous columns with no cost, and return their positions."""
@@ -90,6 +96,8 @@ class Builder:
         start, added = self._start, (0, self.lower.size - self._start.c.size)
         kept, c = np.delete(np.arange(self.row_lower.size), self._dropped), np.pad(start.c, added)
         c[list(self._costs)] = list(map(rounded, self._costs.values()))
+        built_in = np.zeros((2, c.size), np.bool_)
+        built_in[tuple(np.hstack(self._built_in))] = True
         return start.replace(
             c=c,
             offset=rounded(self.offset),
@@ -104,7 +112,7 @@ class Builder:
             integer=np.pad(start.integer, added) | np.isin(np.arange(c.size), self._binaries),
             column_names=self.column_names,
             row_names=[self.row_names[i] for i in kept.tolist()],
-        ).unchecked(added_columns=start.added_columns + added[1])
+        ).unchecked(added_columns=start.added_columns + added[1], built_in=built_in if built_in.any() else None)
 
 
 def unique_names(names: Iterable[str]) -> list[str]:

@@ -52,6 +52,8 @@ def slacks(builder: Builder, g: Terms, sides: Floats, sign: int) -> Ints:
     usable = (builder.lower[own] <= 0) & (builder.upper[own] >= 0)
     columns[single[usable]] = own[usable]
     builder.lower[own[usable & (way > 0)]] = builder.upper[own[usable & (way < 0)]] = 0.0
+    builder.build_in(own[usable & (way > 0)], upper=False)
+    builder.build_in(own[usable & (way < 0)], lower=False)
 
     rest = np.flatnonzero(columns < 0)
     names = named(f"slack{KINDS[sign]}", g.names, rest)

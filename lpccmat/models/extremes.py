@@ -37,6 +37,7 @@ def add_extremes(builder: Builder, extremes: Sequence[Extreme]) -> None:
     most, known = np.array([gap for each in extremes for gap in _largest_gaps(builder, each)]), builder.lower.size
     gaps = slacks(builder, Terms.new(summed_matrix(entries, (len(listed), known)), names), sides, 1)
     builder.upper[gaps[gaps >= known]] = most[gaps >= known]
+    builder.build_in([j for _, _, term in listed for j in term if j != ONE])
 
     counts = np.array([len(each.terms) for each in extremes], np.int64)
     of_two, weighed = np.repeat(counts == 2, counts), np.flatnonzero(counts != 2)

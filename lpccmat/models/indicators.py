@@ -18,6 +18,7 @@ from lpccmat.support.decimals import rounded, written
 def add_indicators(builder: Builder, A: Matrix, rows: Ints, binaries: Ints, at_one: Bools) -> None:
     """Let each of these rows of A hold only while its binary is 1, or else only while it is 0."""
     switches = binaries.copy()
+    builder.build_in(binaries)
     turned, place = np.unique(binaries[~at_one], return_inverse=True)
     switches[~at_one] = slacks(builder, Terms.columns(builder, turned), np.ones(turned.size), -1)[place]
 
@@ -48,6 +49,8 @@ def _says_zero(builder: Builder, A: Matrix, rows: Ints) -> Bools:
     (low, high), j = np.where(A.data[first] > 0, sides, -sides[::-1]), A.indices[first]
     from_below = (low == 0) | ((low < 0) & (builder.lower[j] >= 0))
     from_above = (high == 0) | ((high > 0) & (builder.upper[j] <= 0))
+    builder.build_in(j[from_below & from_above & (low < 0)], upper=False)
+    builder.build_in(j[from_below & from_above & (high > 0)], lower=False)
     single[single] = from_below & from_above
     return single  # type: ignore[no-any-return]
 

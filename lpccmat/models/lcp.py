@@ -21,4 +21,5 @@ def from_lcp(M: Any, q: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Proble
     box = Problem(np.zeros(q.size), lower=lower, upper=upper, sense="min", column_names=[f"z{j}" for j in every])
     builder = Builder(box)
     complement(builder, Terms.new(M, [f"w{j}" for j in every]), q, Terms.columns(builder, every), box.lower, box.upper)
+    builder.build_in(every)
     return builder.problem()

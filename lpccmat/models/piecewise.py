@@ -44,6 +44,7 @@ def add_piecewise(builder: Builder, functions: Sequence[Piecewise]) -> None:
         builder.add_entries(rows, columns[:, k], 1.0)
         builder.add_entries(np.repeat(rows, counts), shares, -steps[:, k])
 
+    builder.build_in(columns[:, 0])
     last = np.cumsum(counts) - 1
     for each, first_share, last_share in zip(functions, shares[last + 1 - counts], shares[last], strict=True):
         a, b, c, d = (each.points[k][0] for k in (0, 1, -2, -1))

@@ -53,6 +53,7 @@ def add_products(
     """
     if not products:
         return
+    builder.build_in([ends for terms in products.values() for ends in terms])
     kept = np.delete(np.arange(problem.A.shape[0]), [*products.keys() - {OBJECTIVE}, *conditional])
     linear = problem.changed(A=problem.A[kept], row_lower=problem.row_lower[kept], row_upper=problem.row_upper[kept])
     signs, sums, binary, switched = Signs(linear), Sums(linear), is_binary(problem), dict[int, Quadratic]()

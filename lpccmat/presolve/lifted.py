@@ -83,6 +83,7 @@ class Lifted:
             integer=np.pad(problem.integer, (0, columns)),
             column_names=problem.column_names + ("product",) * columns,
             row_names=problem.row_names + ("product",) * rows,
+            built_in=None,
         )
 
     def over(self, lifting: LeaderLifting) -> "Lifted":

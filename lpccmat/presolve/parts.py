@@ -69,5 +69,6 @@ def restricted(problem: Problem, rows: Ints, columns: Ints) -> Problem:
         column_names=tuple(problem.column_names[j] for j in columns.tolist()),
         row_names=tuple(problem.row_names[i] for i in rows.tolist()),
         follower=None,
+        built_in=None,
         stated=None,
     )

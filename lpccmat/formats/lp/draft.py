@@ -75,4 +75,8 @@ def _with_constant_as_offset(problem: Problem) -> Problem:
         **{kind: [[k - (k > j) for k in members] for members in getattr(problem, kind)] for kind in ("sos1", "sos2")},
         offset=decimal_sum(problem.offset, problem.c[j]),
         column_names=problem.column_names[:j] + problem.column_names[j + 1 :],
-    ).unchecked(added_columns=problem.added_columns, origin=problem.origin and with_column_as_one(problem.origin, j))
+    ).unchecked(
+        added_columns=problem.added_columns,
+        built_in=None if problem.built_in is None else problem.built_in[:, rest],
+        origin=problem.origin and with_column_as_one(problem.origin, j),
+    )

@@ -104,4 +104,7 @@ def with_conditions(lower: LowerLevel, statement: Statement) -> Problem:
     prices, places = statement.ties.T
     ties = builder.add_rows(named("price", problem.column_names, prices), -lower.duals[places], 0.0, 0.0)
     builder.add_entries(ties, prices, 1.0)
-    return builder.problem().unchecked(follower=lower)
+    # The followers' own bounds may widen, since their conditions are then derived again.
+    added = (0, 0), (0, duals.shape[1] - lp.c.size)
+    built_in = None if problem.built_in is None else np.pad(problem.built_in, added)
+    return builder.problem().unchecked(follower=lower, built_in=built_in)
