@@ -156,6 +156,12 @@ def test_under_gurobis_header_a_leading_minus_belongs_to_a_name_unless_the_rest_
     assert (problem.column_names, problem.A.toarray().tolist(), problem.offset) == (("-z", "x"), [[2, -1]], 5)
 
 
+@pytest.mark.parametrize("rest", ["Bounds\n x <= 4", "Bounds\n x free", "General Constraints\n g: x = ABS ( y )"])
+def test_a_number_in_gurobis_objective_is_a_name_if_it_is_one_elsewhere(read, rest):
+    text = f"{GUROBI}Maximize\n y - x\nSubject To\n c: y <= 1\n{rest}\nEnd\n"
+    assert facts(read(re.sub(r"\bx\b", "12", text))) == facts(read(text))
+
+
 @pytest.mark.parametrize(
     "statements", [("x <= 4", "x free"), ("x <= 4", "x >= -inf"), ("4 >= x", "x free", "x <= 4"), ("x <= 4", "x >= 1")]
 )

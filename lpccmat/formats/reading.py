@@ -11,7 +11,6 @@ from typing import Any
 
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.errors import LpccError, LpccWarning
-from lpccmat.formats.auxiliary.bilevel import bilevel_of, model_path
 from lpccmat.formats.auxiliary.reader import is_aux, read_aux
 from lpccmat.formats.draft import Draft
 from lpccmat.formats.lp.reader import read_lp
@@ -76,6 +75,8 @@ def read_problem(path: FilePath, **options: Any) -> Problem:
 
 def model_files(path: Path, encoding: str | None) -> list[Path]:
     """Return the files that state a model: this one, and for an auxiliary file the one that it belongs to."""
+    from lpccmat.formats.auxiliary.bilevel import model_path
+
     with suppress(LpccError):
         if is_aux(source := decoded(str(path), unpacked(path, MAX_BYTES), encoding)):
             return [path, model_path(read_aux(source))]
@@ -101,6 +102,8 @@ class _Reading:
             yield _draft(reader, source, self._max_conflicts)
 
     def bilevel(self, source: Source, relax_follower: bool) -> Problem:
+        from lpccmat.formats.auxiliary.bilevel import bilevel_of, model_path  # a plain file need not load presolve
+
         with source.doubting("#.*"):
             follower = read_aux(source)
             with self.model(self._open(model_path(follower))) as draft:

@@ -82,7 +82,7 @@ class Words:
             return list(known), np.array(codes, np.intp)
         first = self._first_uses()
         is_new = first == np.arange(first.size, dtype=first.dtype)
-        return self[is_new].texts(), is_new.cumsum(dtype=first.dtype)[first] - 1
+        return self[is_new.nonzero()[0]].texts(), is_new.cumsum(dtype=first.dtype)[first] - 1
 
     def numbers(self) -> Floats:
         """Return the value of each word that is a decimal number, and NaN for any other."""
@@ -91,7 +91,7 @@ class Words:
         values = np.empty(len(self))
         for block in blocks(len(self)):
             for chosen, words, width in self[block]._by_width():
-                values[block][chosen] = _parsed(words._rows(width))
+                values[block][chosen] = (_parsed if width > 1 else _parsed_once_each)(words._rows(width))
         return values
 
     def _first_uses(self) -> Ints:
@@ -184,9 +184,16 @@ def _any_in_row(flags: Bools) -> Bools:
     return found
 
 
+def _parsed_once_each(rows: NDArray[np.uint64]) -> Floats:
+    """As `_parsed`, for rows of one step. Such short numbers are often a few that repeat."""
+    keys = np.sort(rows, axis=None)
+    keys = keys[np.append(True, keys[1:] != keys[:-1])]
+    return _parsed(rows) if keys.size > FEW else _parsed(keys[:, None]).take(keys.searchsorted(rows.ravel()))
+
+
 def _parsed(rows: NDArray[np.uint64]) -> Floats:
     """Return the number in each row, or NaN. A JSON parser is three times as fast as ``float``, and as exact."""
-    letters = np.frombuffer(bytearray(rows.data).translate(_AS_JSON), np.uint8).reshape(len(rows), -1)
+    letters = np.frombuffer(bytearray(rows.tobytes()).translate(_AS_JSON), np.uint8).reshape(len(rows), -1)
     values, possible = np.full(len(rows), np.nan), ~_any_in_row(letters == 0)
     letters = letters.compress(possible, axis=0)
     # JSON has no plus sign in front, and no .5, 5. or 05.

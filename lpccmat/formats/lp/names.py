@@ -60,24 +60,36 @@ def _settle_numbers(tokens: Tokens, objective: Bools, rows: Bools, bounds: Bools
     """Find the names that are whole numbers or decimals, in a file from a tool that writes such names."""
     lexicon, sums, unsigned = tokens.lexicon, objective | rows, tokens.kinds == ord("d")
     is_value = tokens.are("<>=^/", -1)
-    named = (
-        unsigned & ~is_value & ((sums & _after_coefficients(tokens)) | (rows & tokens.are("a", 3) & tokens.are("=", 1)))
-    )
-    named |= unsigned & lists & ~tokens.are("<>=:", -1) & ~tokens.are("<>=", 1)
+    # Nearly every number is a side, a weight or a coefficient.
+    possible = tokens.are("dD") & ~is_value & ((sums & ~tokens.are("ndgi", 1)) | (lists & ~tokens.are(":", -1)))
+    if not possible.any():
+        return
+    is_switch = rows & tokens.are("=", 1) & tokens.are("a", 3)
+    named = possible & unsigned & ((sums & _after_coefficients(tokens)) | is_switch | (lists & ~tokens.are("<>=", 1)))
     if tokens.has("bB"):
         in_brackets = (tokens.are("bB").cumsum() > tokens.are("]").cumsum()) & sums
         named |= in_brackets & tokens.are("dD") & (tokens.are("*^", 1) | tokens.are("*", -1))
     if lexicon.dialect.omits_ones:
-        alone = tokens.are("dD") & sums & ~is_value & ~tokens.are("ndgi*", 1) & ~_leading_sides(tokens)
+        alone = possible & sums & ~tokens.are("*", 1) & ~_leading_sides(tokens)
         alone[alone] = lexicon.words[tokens.places[alone]].bytes_at(0) >= ord(".")  # -3 is a number
         named |= alone & rows
-        named |= alone & named.any()  # otherwise it is the objective's constant
+        # In the objective it is a constant, unless the file has such names elsewhere.
+        if (alone & objective).any() and (named.any() or _has_number_as_name(tokens, bounds, ~(sums | bounds | lists))):
+            named |= alone
     if (at := named.nonzero()[0]).size:
         message = f"{quoted(tokens.text(at[0]))} is read as a variable's name, as the tool that wrote the file does."
         lexicon.source.warn("number", tokens.line(at[0]), message)
         tokens.take_as_names(at)
         limits = (bounds & unsigned).nonzero()[0]
         tokens.kinds[limits[np.isin(tokens.spelt(limits), tokens.codes[at])]] = ord("i")
+
+
+def _has_number_as_name(tokens: Tokens, bounds: Bools, functions: Bools) -> bool:
+    """Say whether a number stands as the 12 does in ``12 free``, ``1 <= 12 <= 4``, ``12 <= 4`` or ``12 = ABS ( x )``."""
+    is_bounded = tokens.are("<>=", 1) & (tokens.are("<>=", -1) | (tokens.are("dD", 2) & tokens.start_line(3)))
+    return bool(
+        (tokens.are("d") & ((bounds & (is_bounded | tokens.are("f", 1))) | (functions & tokens.are("=", 1)))).any()
+    )
 
 
 def _settle_glued(tokens: Tokens, sums: Bools, read: Bools) -> None:
@@ -125,5 +137,5 @@ def _are_names(tokens: Tokens, open_: Ints, named: Ints, read: Bools) -> bool:
         word, at = min(products.items(), key=lambda item: item[1])
         apart = f"{word.removesuffix(rests[word])} {rests[word]}"
         message = f"{quoted(word)} may be a name, as this file allows, or mean {quoted(apart)}."
-        raise tokens.error(at, f"{message} Put a space after a coefficient, or start the name with a letter.")
+        raise tokens.ambiguous(at, f"{message} Put a space after a coefficient, or start the name with a letter.")
     return has_names

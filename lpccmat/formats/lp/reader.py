@@ -45,7 +45,7 @@ def read_lp(source: Source, max_conflicts: float) -> Draft:
             message = "Integers without an upper bound are read as unbounded; CPLEX and Xpress give them 1."
             source.warn("integers", min(integers.values()), f"{message} List them under Generals or Binaries.")
             break
-    if lexicon.dialect is Dialect.SCIP and (omitted := re.search(r"(?m)^\\ +\[\w+\] <", source.text)):
+    if lexicon.dialect is Dialect.SCIP and (omitted := re.search(r"\\ +\[\w+\] <", source.text)):
         message = "SCIP wrote this constraint as a comment, so the file lacks it."
         source.warn("omitted", 1 + source.text.count("\n", 0, omitted.start()), message)
     draft.apply_thresholds()
@@ -59,7 +59,7 @@ def _sections(lexicon: Lexicon) -> list[tuple[str, Tokens]]:
     if tokens.kind(0) != "h" or headings[0][0] not in SENSES:
         hint = " If this is lp_solve's own format, convert it with lp_solve -wfmps." * (";" in lexicon.source.text)
         message = "an LP file starts with Maximize or Minimize, and an MPS file with NAME or ROWS."
-        if len(tokens) <= 2 and not hint and lexicon.source.text.lstrip().startswith("\\"):
+        if len(tokens) <= 2 and lexicon.source.text.lstrip().startswith("\\"):
             raise lexicon.source.cut_off("End")
         raise lexicon.source.error(tokens.line(0), message + hint)
     tokens = tokens.with_signs_folded()

@@ -88,7 +88,7 @@ class _Headings:
         if at == self.body or is_last or in_other_case or section == self.section:
             return False
         message = f"{quoted(word)} may be the variable of that name, or start a section."
-        raise tokens.lexicon.source.error(tokens.line(at), f"{message} Indent the variables, and not the headings.")
+        raise tokens.ambiguous(at, f"{message} Indent the variables, and not the headings.")
 
     def _is_variable(self, at: int) -> bool:
         return self.tokens.text(at) in self._variables

@@ -12,17 +12,17 @@ marks each token that had one by a capital letter.
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import compress, repeat
-from operator import not_
+from string import ascii_letters, digits
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lpccmat.formats.lp.dialects import Dialect
 from lpccmat.formats.source import FileError, Source, quoted
-from lpccmat.formats.words import NUMBER, Words, blocks, split
+from lpccmat.formats.words import FEW, NUMBER, Words, blocks, split, words_of
 from lpccmat.support.arrays import Bools, Floats, Ints, ranges
 
 _SPELLINGS = {
@@ -50,6 +50,7 @@ KEYWORDS = {words[0] for words in SECTIONS}
 REACH = 8
 """No rule looks further than so many tokens ahead or back."""
 
+_MARGIN = bytes(REACH)
 _KINDS = dict.fromkeys(KEYWORDS, "k") | {"inf": "i", "infinity": "i", "free": "f"}
 _KINDS |= {"<=": "<", "=<": "<", ">=": ">", "=>": ">", "==": "=", "->": "a", "<->": "a", "[": "b"}
 _KINDS |= {symbol: symbol for symbol in "<>=+-*^/:]"}
@@ -72,6 +73,7 @@ def _table(kinds: dict[str, str], other: str) -> bytes:
 
 
 _BY_FIRST_BYTE = _table(dict.fromkeys("0123456789.", "d") | {symbol: symbol for symbol in "+-:"}, "n")
+_CLASSES = _table(dict.fromkeys(f"{ascii_letters}_(),.#~@ \n", "\1") | dict.fromkeys(digits, "\2"), "\4")
 _SIGNED = _table({kind: kind.upper() for kind in "ndigbfk"} | {kind: kind for kind in "Deh"}, "?")
 
 
@@ -97,6 +99,19 @@ def _find_numbers(words: Words, kinds: NDArray[np.uint8], values: Floats) -> Non
     kinds[others], values[others] = ord("n"), 1.0
 
 
+def _unusual(texts: list[str]) -> Sequence[int]:
+    """Return the texts that need a closer look, which names such as ``x12`` and ``flow(3,a)`` do not."""
+    if len(texts) <= FEW:
+        return range(len(texts))
+    words = words_of(texts)
+    classes = np.frombuffer(words.data.translate(_CLASSES), np.uint8)
+    found = np.bitwise_or.reduceat(classes, words.starts)
+    is_usual = (found == 3) & (words.bytes_at(0) >= ord("A"))
+    is_usual &= (words.ends - words.starts != 4) | (words.bytes_at(0) | 32 != ord("s"))  # sos1 and sos2
+    unusual: list[int] = (~is_usual).nonzero()[0].tolist()
+    return unusual
+
+
 class Lexicon:
     """A file's words, and the different ``texts`` among those that are not numbers."""
 
@@ -120,25 +135,25 @@ class Lexicon:
         kinds, values = np.full(count + 1, ord("e"), np.uint8), np.ones(count + 1)
         for block in blocks(count):
             _find_numbers(self.words[block], kinds[block], values[block])
-        named, codes = kinds == ord("n"), np.full(kinds.size, -1, np.int32)
-        self.texts, codes[named] = self.words[named[:-1].nonzero()[0]].distinct()
+        named, codes = (kinds == ord("n")).nonzero()[0], np.full(kinds.size, -1, np.int32)
+        self.texts, codes[named] = self.words[named].distinct()
         if _INNER_COLON.encode() in self.words.data:
             self.texts = [text.replace(_INNER_COLON, ":") for text in self.texts]
         first = np.ones(kinds.size, np.bool_)
         first[1:-1] = self.lines[1:] != self.lines[:-1]
         tokens = Tokens(self, kinds, codes, values, np.arange(kinds.size, dtype=self.lines.dtype), first)
         tokens = self._in_pieces(tokens, named)
-        tokens.values[tokens.kinds == ord("i")] = math.inf
+        tokens.values[(tokens.kinds == ord("i")).nonzero()[0]] = math.inf
         return tokens
 
-    def _in_pieces(self, tokens: "Tokens", named: Bools) -> "Tokens":
+    def _in_pieces(self, tokens: "Tokens", named: Ints) -> "Tokens":
         """Give these words their kinds, and split those such as ``x+y<=4``. Each different word is looked at once."""
-        kinds = bytearray("".join(map(_KINDS.get, map(str.lower, self.texts), repeat("n"))).encode())
-        unusual = list(compress(range(len(kinds)), map(not_, map(str.isidentifier, self.texts))))
-        compounds: dict[int, list[tuple[int, int, float]]] = {}
-        for code in unusual:
-            if kinds[code] == ord("n") and not _PLAIN_NAME.fullmatch(self.texts[code]):
-                kinds[code] = (pieces := self._pieces(self.texts[code]))[0][0]
+        kinds, compounds = bytearray(b"n" * len(self.texts)), dict[int, list[tuple[int, int, float]]]()
+        for code in _unusual(self.texts):
+            if kind := _KINDS.get((text := self.texts[code]).lower()):
+                kinds[code] = ord(kind)
+            elif not _PLAIN_NAME.fullmatch(text):
+                kinds[code] = (pieces := self._pieces(text))[0][0]
                 if len(pieces) > 1:
                     compounds[code] = pieces
         own = tokens.codes[named]
@@ -147,7 +162,7 @@ class Lexicon:
             return tokens
         sizes, counts = np.zeros(len(kinds), np.intp), np.ones(len(tokens), np.intp)
         sizes[list(compounds)] = list(map(len, compounds.values()))
-        at, own = named.nonzero()[0][sizes[own] > 0], own[sizes[own] > 0]
+        at, own = named[sizes[own] > 0], own[sizes[own] > 0]
         counts[at] = sizes[own]
         tokens = tokens[np.repeat(np.arange(counts.size), counts)]
         starts = (counts.cumsum() - counts)[at]
@@ -203,7 +218,7 @@ class Tokens:
 
     def are(self, kinds: str, ahead: int = 0) -> Bools:
         """Say for each token whether it, or the one that is so many ahead, is of one of these kinds."""
-        flags = b"".join((bytes(REACH), self.kinds.data, bytes(REACH))).translate(_flags(kinds))
+        flags = b"".join((_MARGIN, self.kinds.data, _MARGIN)).translate(_flags(kinds))
         return np.frombuffer(flags, np.bool_, self.kinds.size, REACH + ahead)
 
     def where(self, kinds: str) -> Ints:
@@ -254,9 +269,15 @@ class Tokens:
         return self.lexicon.words.line_of(int(self.places[at])).replace(_INNER_COLON, ":")
 
     def without(self, at: Ints | Bools) -> "Tokens":
-        kept = np.ones(len(self), np.bool_)
+        """Return the other tokens. They move up in place, since fresh memory is slow, so these are spent."""
+        kept, count = np.ones(len(self), np.bool_), 0
         kept[at] = False
-        return self[kept.nonzero()[0]]
+        for block in blocks(len(self)):
+            chosen = kept[block].nonzero()[0]
+            for part in (self.kinds, self.codes, self.values, self.places, self.first):
+                part[count : count + chosen.size] = part[block].take(chosen)
+            count += chosen.size
+        return self[:count]
 
     def with_signs_folded(self) -> "Tokens":
         """Return the tokens without signs, each of which goes into the kind and the value of what follows it."""
@@ -280,6 +301,11 @@ class Tokens:
         if self.kind(at + REACH) == "e" and ord("h") not in self.kinds[at:]:
             return source.cut_off("End")
         return source.error(self.line(at), message)
+
+    def ambiguous(self, at: int, message: str) -> FileError:
+        """Return the error for a word that the file leaves open, unless it lacks the end that might have told."""
+        is_whole = self.text(max(len(self) - 2, 0)).lower() == "end"
+        return self.lexicon.source.error(self.line(at), message) if is_whole else self.lexicon.source.cut_off("End")
 
     def expected(self, at: int, what: str) -> FileError:
         text, before = self.text(at), self.text(max(at - 1, 0))

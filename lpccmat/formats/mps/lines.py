@@ -80,6 +80,11 @@ class Lines:
     def indent(self, line: int) -> int:
         return self.words.indent(self.firsts[line])
 
+    def hold(self, text: bytes) -> bool:
+        """Say whether a text occurs within these lines. There must be at least one."""
+        start, end = self.words.starts[self.firsts[0]], self.words.ends[self.firsts[-1] + self.counts[-1] - 1]
+        return self.words.data.find(text, start, end) >= 0
+
     def split_again(self, fields_of: Callable[[int], list[str]]) -> "Lines":
         """Return these lines with the fields that a function gives for each. Their indentation is lost."""
         lists = list(map(fields_of, range(len(self))))
@@ -89,7 +94,7 @@ class Lines:
 
     def without_comments(self, names: Container[str]) -> "Lines":
         """Cut each line at a dollar sign that starts its third or a later field, unless that is one of these names."""
-        if not len(self) or b"$" not in self.words.data:
+        if not self.hold(b"$"):
             return self
         start, counts = self.firsts[0], self.counts.copy()
         at = start + (self.words[start : self.firsts[-1] + counts[-1]].bytes_at(0) == ord("$")).nonzero()[0]
@@ -116,6 +121,7 @@ def sections(lines: Lines, columns: Container[str], *, fixed: bool) -> Iterator[
     flush = first.bytes_at(-1) == ord("\n")
     if (is_comment := flush & (first.bytes_at(0) == ord("*"))).any():
         lines, flush = lines[~is_comment], flush[~is_comment]
+    # A heading is short or not indented. But NAME, near the top, may be neither.
     possible = (flush | (lines.counts <= 2) | (np.arange(len(lines)) < 9)).nonzero()[0]
     texts, which = lines[possible].first_fields.distinct()
     possible = possible[np.array([text.upper() in SECTIONS for text in texts], np.bool_)[which]]

@@ -22,7 +22,7 @@ def read_sets(lines: Lines, draft: Draft) -> None:
     has_priority[has_priority] = ~np.isnan(values_of(heads[has_priority].field(heads.counts[has_priority])))
     names = heads.field(heads.counts - 1 - has_priority).texts()
     owners = is_head.cumsum()[~is_head] - 1
-    if b":" in lines.words.data[lines.words.starts[lines.firsts[0]] :]:
+    if lines.hold(b":"):
         members = _split_at_colons(members, draft)
 
     # A line starts with its set's name if it has an odd number of fields, or two of which the second is no weight.
