@@ -17,6 +17,7 @@ import lpccmat as lm
 from lpccmat.formats.words import split
 from tests.files import facts
 from tests.oracles import INF
+from tests.paths import INPUTS
 
 GUROBI = "\\ LP format - for model browsing. Use MPS format to capture full model detail.\n"
 PULP = "\\* plant *\\\n"
@@ -268,6 +269,20 @@ def test_a_large_file_reads_back_exactly(tmp_path, ending):
     assert ((back.A != problem.A).nnz, back.sos2, back.column_names) == (0, problem.sos2, problem.column_names)
     for name in ("c", "upper", "integer", "pairs"):
         assert np.array_equal(getattr(back, name), getattr(problem, name))
+
+
+@pytest.mark.filterwarnings("ignore::lpccmat.LpccWarning")
+@pytest.mark.parametrize("name", ["no-conflicts.lp", "sos2-by-weight.lp", "huge-bounds.lp", "sos-markers.mps"])
+def test_a_problem_that_is_read_is_as_the_constructor_makes_it(name):
+    def fields(problem):
+        parts = (
+            vars(problem) | vars(problem.sets) | {key: getattr(problem.A, key) for key in ("data", "indices", "indptr")}
+        )
+        arrays = {key: part for key, part in parts.items() if isinstance(part, np.ndarray)}
+        return {key: (part.dtype, part.flags.writeable, part.tolist()) for key, part in arrays.items()}
+
+    problem = lm.read(INPUTS / name)
+    assert fields(problem) == fields(problem.replace())
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -128,26 +129,27 @@ class Draft:
         if (i := _first_empty(row_lower, row_upper)) is not None:
             message = f"row {quoted(self.row_names[i])} must lie between {row_lower[i]:g} and {row_upper[i]:g}"
             raise self.source.error(self.row_lines[i], f"{message}, and no value does; correct its sides.")
+        for sign, ends in ((-1, lower), (1, upper), (-1, row_lower), (1, row_upper)):
+            ends[sign * ends >= INFINITY] = sign * np.inf
 
-        (c, A), (pairs, sos1, sos2) = self._matrix(names), self.sets.checked(names, self.check_count)
-        in_sets = len(pairs) + sum(len(each) - 1 for each in sos1 + sos2)
-        if (count := in_sets + self.constructs.conflict_count) > self._max_conflicts:
+        (c, A), (pairs, sets) = self._matrix(names), self.sets.checked(names, self.check_count)
+        if (count := len(pairs) + sets.members.size - len(sets) + self.constructs.conflict_count) > self._max_conflicts:
             self.check_count(count, self.source.last_line)
-        problem = Problem(
-            c,
-            A,
+        # All is checked by now, and the constructor would take a third of a small file's time to do that again.
+        problem = _blank_problem().unchecked(
+            c=c,
+            A=A,
             row_lower=row_lower,
             row_upper=row_upper,
             lower=lower,
             upper=upper,
-            conflicts=pairs,
-            sos1=sos1,
-            sos2=sos2,
+            pairs=pairs,
+            sets=sets,
             sense=self.sense,
             offset=offset,
             integer=integer,
-            column_names=names,
-            row_names=self.row_names,
+            column_names=tuple(names),
+            row_names=tuple(self.row_names),
         )
         for function in self._piecewise_costs:
             if problem.c[j := function.operands[0]]:
@@ -241,6 +243,7 @@ class Draft:
                 k = np.setdiff1d(np.arange(values.size), first)[0]
                 message = f"{quoted(names[columns[k]])} has a second entry in one row. Repeats are added up"
                 self.source.warn("repeat", self.entry_lines[k], f"{message}; other tools refuse them or keep one.")
+        entries.eliminate_zeros()
         c, start = np.zeros(len(names)), entries.indptr[1]
         c[entries.indices[:start]] += entries.data[:start]
         rest = entries.data[start:], entries.indices[start:], entries.indptr[1:] - start
@@ -260,6 +263,11 @@ class Draft:
                 f"{self.source.name}, line {line}: the model has over {self._max_conflicts:,.0f} conflicts "
                 f"({count:,} by here); raise max_conflicts (--max-conflicts) to read it."
             )
+
+
+@cache
+def _blank_problem() -> Problem:
+    return Problem([0])
 
 
 def _extend(arrays: Sequence["array[Any]"], parts: Sequence[Ints | Floats]) -> None:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lpccmat.formats.source import Source, quoted
-from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.arrays import Bools, Floats, Ints, ranges
+from lpccmat.support.conflicts import distinct_pairs
+from lpccmat.support.sets import Sets
 
 ORDERS = {"S1": 1, "s1": 1, "S2": 2, "s2": 2}
 
@@ -49,12 +51,11 @@ class StatedSets:
         self._orders.extend(map(ORDERS.__getitem__, kinds))
         self._lines.extend(lines)
 
-    def checked(
-        self, column_names: Sequence[str], check_count: Callable[[int, int], None]
-    ) -> tuple[Ints, list[list[int]], list[list[int]]]:
-        """Return the SOS1 sets of two as pairs, and the other sets of each order that rule something out."""
+    def checked(self, column_names: Sequence[str], check_count: Callable[[int, int], None]) -> tuple[Ints, Sets]:
+        """Return the SOS1 sets of two as pairs, and the other sets that rule something out, those of order 1 first."""
+        width = len(column_names)
         if not self._names:
-            return np.empty((0, 2), np.int32), [], []
+            return np.empty((0, 2), np.int32), Sets(np.zeros(1, int), np.empty(0, np.int32), np.empty(0, int), width)
         owners, columns, weights = self._all_members()
         orders, count = np.asarray(self._orders), len(self._names)
         sizes, unweighted = (np.bincount(own, minlength=count) for own in (owners, owners[np.isnan(weights)]))
@@ -62,9 +63,9 @@ class StatedSets:
         totals = np.where(useful, sizes - 1, 0).cumsum()
         check_count(int(totals[-1]), self._lines[int(totals.argmax())])
 
-        cells = np.sort(owners * len(column_names) + columns)
+        cells = np.sort(owners * width + columns)
         for cell in cells[1:][cells[1:] == cells[:-1]][:1].tolist():
-            k, twice = cell // len(column_names), column_names[cell % len(column_names)]
+            k, twice = cell // width, column_names[cell % width]
             raise self._source.error(
                 self._lines[k], f"set {quoted(self._names[k])} lists {quoted(twice)} twice; remove one."
             )
@@ -81,12 +82,11 @@ class StatedSets:
             message = f"set {name} has equal weights. Ties keep the listed order, as in Gurobi; CPLEX refuses them."
             self._source.warn("ties", line, message)
 
-        def lists(chosen: Bools) -> list[list[int]]:
-            members, ends = columns[chosen[owners]].tolist(), sizes[chosen].cumsum().tolist()
-            return [members[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-
-        pairs = columns[(useful & (sizes == 2))[owners]].reshape(-1, 2)
-        return pairs, lists((sizes > 2) & (orders == 1)), lists((sizes > 2) & (orders == 2))
+        pairs = distinct_pairs(columns[(useful & (sizes == 2))[owners]].reshape(-1, 2), width)
+        kept = (sizes > 2).nonzero()[0]
+        kept = kept[orders[kept].argsort(kind="stable")]
+        members = columns[ranges((sizes.cumsum() - sizes)[kept], sizes[kept])].astype(np.int32)
+        return pairs, Sets(np.append(0, sizes[kept].cumsum()), members, orders[kept], width)
 
     def _all_members(self) -> tuple[Ints, Ints, Floats]:
         listed = [(k, *member) for k, sos in self._open.items() for member in sos.weights.items()]

@@ -8,7 +8,7 @@ class Dialect(Enum):
     """The value is the pattern of the tool's header."""
 
     GUROBI = r"LP format - for model browsing"
-    PULP = r"\A\\\* .* \*\\\n(Maximize|Minimize)\n\S+:"
+    PULP = r"\A\\\* .* \*\\\s+(Maximize|Minimize)\s*\n\S+:"
     SCIP = r"\\ SCIP STATISTICS"
     HIGHS = r"\\ File written by HiGHS"
     XPRESS = r"\\ ?FICO Xpress"
