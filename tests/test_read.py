@@ -188,6 +188,7 @@ def test_gurobis_names_and_constant(read):
             " S1 one\n    pump      1\n    fan       2\n    heater",
             " S1 a\n S1 b\n    a pump 1\n    a fan 2\n    a heater 3\n    b pump 1\n    b fan",
         ),
+        ("    fan       2\n", "    fan       2\nSOS\n S1 b\n fan 1\n heater 2\nSOS\n S1 c\n pump 1\n"),
         ("ENDATA", "RANGES\nINDICATORS\nQUADOBJ\nENDATA"),
     ],
 )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lpccmat.errors import LpccWarning
 from lpccmat.formats.lp.draft import CONSTANT
-from lpccmat.formats.lp.tokens import KEYWORDS
+from lpccmat.formats.lp.sections import KEYWORDS
 from lpccmat.formats.mps.lines import SECTIONS
 from lpccmat.formats.source import quoted
 from lpccmat.support.arrays import Bools, Floats

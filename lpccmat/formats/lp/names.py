@@ -85,7 +85,7 @@ def _settle_numbers(tokens: Tokens, objective: Bools, rows: Bools, bounds: Bools
 
 
 def _has_number_as_name(tokens: Tokens, bounds: Bools, functions: Bools) -> bool:
-    """Say whether a number stands as the 12 does in ``12 free``, ``1 <= 12 <= 4``, ``12 <= 4`` or ``12 = ABS ( x )``."""
+    """Say whether a number stands as the 12 does in ``12 free``, ``1 <= 12 <= 4``, ``12 <= 4`` or ``12 = ABS(x)``."""
     is_bounded = tokens.are("<>=", 1) & (tokens.are("<>=", -1) | (tokens.are("dD", 2) & tokens.start_line(3)))
     return bool(
         (tokens.are("d") & ((bounds & (is_bounded | tokens.are("f", 1))) | (functions & tokens.are("=", 1)))).any()

@@ -10,20 +10,21 @@ from lpccmat.formats.lp.bounds import read_bounds, read_list, read_semicontinuou
 from lpccmat.formats.lp.dialects import Dialect
 from lpccmat.formats.lp.draft import LpDraft
 from lpccmat.formats.lp.general import FORMS, read_general
+from lpccmat.formats.lp.lexer import tokens_of
 from lpccmat.formats.lp.names import settle_names
 from lpccmat.formats.lp.sections import LISTS, SENSES, mark_headings
 from lpccmat.formats.lp.sets import read_sets
 from lpccmat.formats.lp.sums import read_objective, read_rows
-from lpccmat.formats.lp.tokens import Lexicon, Tokens
+from lpccmat.formats.lp.tokens import Tokens
 from lpccmat.formats.source import Source
 from lpccmat.support.arrays import Bools
 
 
 def read_lp(source: Source, max_conflicts: float) -> Draft:
     """Return the model in an LP file."""
-    lexicon = Lexicon(source)
     draft, integers = LpDraft(source, max_conflicts), dict[int, int]()
-    (sense, objective), *sections = _sections(lexicon)
+    (sense, objective), *sections = _sections(source)
+    dialect = objective.lexicon.dialect
     draft.sense = "max" if sense == "max" else "min"
     if re.match("(?i)multi-?objective", objective.text(0) + objective.text(1)):
         raise objective.error(0, f"this is a second objective, and {ONLY_LPCC}. Restate it without.")
@@ -39,29 +40,29 @@ def read_lp(source: Source, max_conflicts: float) -> Draft:
         raise source.cut_off("End")
 
     for column in integers.keys() - draft.upper.keys():
-        if lexicon.dialect is Dialect.XPRESS:
+        if dialect is Dialect.XPRESS:
             draft.upper[column], draft.bound_lines[column] = 1.0, integers[column]
         else:
             message = "Integers without an upper bound are read as unbounded; CPLEX and Xpress give them 1."
             source.warn("integers", min(integers.values()), f"{message} List them under Generals or Binaries.")
             break
-    if lexicon.dialect is Dialect.SCIP and (omitted := re.search(r"\\ +\[\w+\] <", source.text)):
+    if dialect is Dialect.SCIP and (omitted := re.search(r"\\ +\[\w+\] <", source.text)):
         message = "SCIP wrote this constraint as a comment, so the file lacks it."
         source.warn("omitted", 1 + source.text.count("\n", 0, omitted.start()), message)
     draft.apply_thresholds()
     return draft
 
 
-def _sections(lexicon: Lexicon) -> list[tuple[str, Tokens]]:
+def _sections(source: Source) -> list[tuple[str, Tokens]]:
     """Return each section's name and its tokens, up to the first of the next heading."""
-    tokens = lexicon.tokens()
+    tokens = tokens_of(source)
     headings = mark_headings(tokens)
     if tokens.kind(0) != "h" or headings[0][0] not in SENSES:
-        hint = " If this is lp_solve's own format, convert it with lp_solve -wfmps." * (";" in lexicon.source.text)
+        hint = " If this is lp_solve's own format, convert it with lp_solve -wfmps." * (";" in source.text)
         message = "an LP file starts with Maximize or Minimize, and an MPS file with NAME or ROWS."
-        if len(tokens) <= 2 and lexicon.source.text.lstrip().startswith("\\"):
-            raise lexicon.source.cut_off("End")
-        raise lexicon.source.error(tokens.line(0), message + hint)
+        if len(tokens) <= 2 and source.text.lstrip().startswith("\\"):
+            raise source.cut_off("End")
+        raise source.error(tokens.line(0), message + hint)
     tokens = tokens.with_signs_folded()
     names, sizes = [name for name, _ in headings], np.array([size for _, size in headings])
     starts = tokens.where("h")[sizes.cumsum() - sizes]

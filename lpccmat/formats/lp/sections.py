@@ -5,8 +5,30 @@ from functools import cached_property
 
 from lpccmat.formats.lp.dialects import Dialect
 from lpccmat.formats.lp.names import coefficient_and_rest
-from lpccmat.formats.lp.tokens import SECTIONS, Tokens
+from lpccmat.formats.lp.tokens import Tokens
 from lpccmat.formats.source import quoted
+
+_SPELLINGS = {
+    "max": "max, maximize, maximise, maximum",
+    "min": "min, minimize, minimise, minimum",
+    "rows": "subject to, such that, subjectto, suchthat, st, s.t., st., lazy constraints, delayed rows",
+    "cuts": "user cuts, model cuts",
+    "bounds": "bounds, bound",
+    "general": "general, generals, gen, gens",
+    "integer": "integer, integers, int, ints",
+    "binary": "binary, binaries, bin, bins",
+    "sets": "sos, sos1, sos2",
+    "end": "end",
+    "semi-continuous": "semi-continuous, semi - continuous, semi continuous, semicontinuous, semi, semis, s.c., sc",
+    "semi-integer": "semi-integer, semi - integer, semi integer, semi-integers, semi integers, s.i.",
+    "a partial integer": "partial integer, partial integers, p.i.",
+    "functions": "general constraints, general constraint, gencons, genconstrs, g.c.",
+    "pwl": "pwl",
+    "pwlobj": "pwlobj",
+    "a second scenario": "scenario",
+}
+SECTIONS = {tuple(words.split()): section for section, all_ in _SPELLINGS.items() for words in all_.split(", ")}
+KEYWORDS = {words[0] for words in SECTIONS}
 
 SENSES = ("max", "min")
 LISTS = ("general", "integer", "binary", "semi-continuous", "semi-integer", "sets")

@@ -10,115 +10,48 @@ Any other symbol is its own kind, and ``<`` stands for ``<=`` too. `Tokens.with_
 marks each token that had one by a capital letter.
 """
 
-import math
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from string import ascii_letters, digits
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lpccmat.formats.lp.dialects import Dialect
 from lpccmat.formats.source import FileError, Source, quoted
-from lpccmat.formats.words import FEW, NUMBER, Words, blocks, split, words_of
-from lpccmat.support.arrays import Bools, Floats, Ints, ranges
-
-_SPELLINGS = {
-    "max": "max, maximize, maximise, maximum",
-    "min": "min, minimize, minimise, minimum",
-    "rows": "subject to, such that, subjectto, suchthat, st, s.t., st., lazy constraints, delayed rows",
-    "cuts": "user cuts, model cuts",
-    "bounds": "bounds, bound",
-    "general": "general, generals, gen, gens",
-    "integer": "integer, integers, int, ints",
-    "binary": "binary, binaries, bin, bins",
-    "sets": "sos, sos1, sos2",
-    "end": "end",
-    "semi-continuous": "semi-continuous, semi - continuous, semi continuous, semicontinuous, semi, semis, s.c., sc",
-    "semi-integer": "semi-integer, semi - integer, semi integer, semi-integers, semi integers, s.i.",
-    "a partial integer": "partial integer, partial integers, p.i.",
-    "functions": "general constraints, general constraint, gencons, genconstrs, g.c.",
-    "pwl": "pwl",
-    "pwlobj": "pwlobj",
-    "a second scenario": "scenario",
-}
-SECTIONS = {tuple(words.split()): section for section, all_ in _SPELLINGS.items() for words in all_.split(", ")}
-KEYWORDS = {words[0] for words in SECTIONS}
+from lpccmat.formats.words import Words, blocks
+from lpccmat.support.arrays import Bools, Floats, Ints
 
 REACH = 8
 """No rule looks further than so many tokens ahead or back."""
 
-_MARGIN = bytes(REACH)
-_KINDS = dict.fromkeys(KEYWORDS, "k") | {"inf": "i", "infinity": "i", "free": "f"}
-_KINDS |= {"<=": "<", "=<": "<", ">=": ">", "=>": ">", "==": "=", "->": "a", "<->": "a", "[": "b"}
-_KINDS |= {symbol: symbol for symbol in "<>=+-*^/:]"}
-
-_INNER_COLON = "\x7f"
+INNER_COLON = "\x7f"
 """Stands for a colon inside a name's brackets, where it does not end the name."""
 
-_SYMBOL = r"<->|->|[<>=]=|=[<>]|[-+*^:<>=\[\]]|/(?![^\d.])"
-_LETTER = r"[^\-+*^:<>=\[\]\u2010-\u2015\u2212\u2264\u2265]"
-_NAME = rf"(?![,;]){_LETTER}++(?:\[[^\[\]]*+\]{_LETTER}*+)*+"
-_PIECE = re.compile(rf"({NUMBER})({_NAME})?|({_SYMBOL})|({_NAME})|(.)")
-_PLAIN_NAME = re.compile(rf"(?![\d./]){_NAME}")
-# Gurobi puts spaces around every operator, and lets names such as a-1 hold them.
-_GUROBI_PIECE = re.compile(rf"({NUMBER})([^,;*^<>=\]].*)?|({_SYMBOL})|([^,;].*)|(.)")
-_OPERATORS = re.compile(rf"(?:{_SYMBOL})+")
+_MARGIN = bytes(REACH)
 
 
-def _table(kinds: dict[str, str], other: str) -> bytes:
+def byte_table(kinds: dict[str, str], other: str) -> bytes:
     return "".join(kinds.get(chr(byte), other) for byte in range(256)).encode()
 
 
-_BY_FIRST_BYTE = _table(dict.fromkeys("0123456789.", "d") | {symbol: symbol for symbol in "+-:"}, "n")
-_CLASSES = _table(dict.fromkeys(f"{ascii_letters}_(),.#~@ \n", "\1") | dict.fromkeys(digits, "\2"), "\4")
-_SIGNED = _table({kind: kind.upper() for kind in "ndigbfk"} | {kind: kind for kind in "Deh"}, "?")
+_SIGNED = byte_table({kind: kind.upper() for kind in "ndigbfk"} | {kind: kind for kind in "Deh"}, "?")
 
 
 @cache
 def _flags(kinds: str) -> bytes:
-    return _table(dict.fromkeys(kinds, "\1"), "\0")
+    return byte_table(dict.fromkeys(kinds, "\1"), "\0")
 
 
-def _without_comments(text: str) -> str:
-    text = re.sub(r"\\.*", "", text) if "\\" in text else text
-    if "[" not in text:
-        return text
-    return re.sub(r"\[[^\s\[\]:]*+:[^\s\[\]]*+\]", lambda name: name[0].replace(":", _INNER_COLON), text)
-
-
-def _find_numbers(words: Words, kinds: NDArray[np.uint8], values: Floats) -> None:
-    """Fill in the kinds of signs, colons and numbers, and the numbers' values. Any other word is a name for now."""
-    kinds[:] = np.frombuffer(words.bytes_at(0).tobytes().translate(_BY_FIRST_BYTE), np.uint8)
-    kinds[((kinds == ord("+")) | (kinds == ord("-"))) & (words.ends - words.starts > 1)] = ord("D")
-    numeric = (kinds | 32 == ord("d")).nonzero()[0]
-    values[numeric] = numbers = words[numeric].numbers()
-    others = numeric[np.isnan(numbers)]
-    kinds[others], values[others] = ord("n"), 1.0
-
-
-def _unusual(texts: list[str]) -> Sequence[int]:
-    """Return the texts that need a closer look, which names such as ``x12`` and ``flow(3,a)`` do not."""
-    if len(texts) <= FEW:
-        return range(len(texts))
-    words = words_of(texts)
-    classes = np.frombuffer(words.data.translate(_CLASSES), np.uint8)
-    found = np.bitwise_or.reduceat(classes, words.starts)
-    is_usual = (found == 3) & (words.bytes_at(0) >= ord("A"))
-    is_usual &= (words.ends - words.starts != 4) | (words.bytes_at(0) | 32 != ord("s"))  # sos1 and sos2
-    unusual: list[int] = (~is_usual).nonzero()[0].tolist()
-    return unusual
-
-
+@dataclass
 class Lexicon:
-    """A file's words, and the different ``texts`` among those that are not numbers."""
+    """A file's words with their ``lines``, and the different ``texts`` among those that are not numbers."""
 
-    def __init__(self, source: Source) -> None:
-        self.source, self.dialect = source, Dialect.of(source.text)
-        self.words, self.lines = split(map(_without_comments, source.blocks()), colons_apart=True)
-        self.texts: list[str] = []
+    source: Source
+    dialect: Dialect
+    words: Words
+    lines: Ints
+    texts: list[str]
 
     @cached_property
     def codes(self) -> dict[str, int]:
@@ -129,63 +62,6 @@ class Lexicon:
         if (code := self.codes.setdefault(text, len(self.texts))) == len(self.texts):
             self.texts.append(text)
         return code
-
-    def tokens(self) -> "Tokens":
-        count = len(self.words)
-        kinds, values = np.full(count + 1, ord("e"), np.uint8), np.ones(count + 1)
-        for block in blocks(count):
-            _find_numbers(self.words[block], kinds[block], values[block])
-        named, codes = (kinds == ord("n")).nonzero()[0], np.full(kinds.size, -1, np.int32)
-        self.texts, codes[named] = self.words[named].distinct()
-        if _INNER_COLON.encode() in self.words.data:
-            self.texts = [text.replace(_INNER_COLON, ":") for text in self.texts]
-        first = np.ones(kinds.size, np.bool_)
-        first[1:-1] = self.lines[1:] != self.lines[:-1]
-        tokens = Tokens(self, kinds, codes, values, np.arange(kinds.size, dtype=self.lines.dtype), first)
-        tokens = self._in_pieces(tokens, named)
-        tokens.values[(tokens.kinds == ord("i")).nonzero()[0]] = math.inf
-        return tokens
-
-    def _in_pieces(self, tokens: "Tokens", named: Ints) -> "Tokens":
-        """Give these words their kinds, and split those such as ``x+y<=4``. Each different word is looked at once."""
-        kinds, compounds = bytearray(b"n" * len(self.texts)), dict[int, list[tuple[int, int, float]]]()
-        for code in _unusual(self.texts):
-            if kind := _KINDS.get((text := self.texts[code]).lower()):
-                kinds[code] = ord(kind)
-            elif not _PLAIN_NAME.fullmatch(text):
-                kinds[code] = (pieces := self._pieces(text))[0][0]
-                if len(pieces) > 1:
-                    compounds[code] = pieces
-        own = tokens.codes[named]
-        tokens.kinds[named] = np.frombuffer(kinds, np.uint8)[own]
-        if not compounds:
-            return tokens
-        sizes, counts = np.zeros(len(kinds), np.intp), np.ones(len(tokens), np.intp)
-        sizes[list(compounds)] = list(map(len, compounds.values()))
-        at, own = named[sizes[own] > 0], own[sizes[own] > 0]
-        counts[at] = sizes[own]
-        tokens = tokens[np.repeat(np.arange(counts.size), counts)]
-        starts = (counts.cumsum() - counts)[at]
-        table = np.array([piece for pieces in compounds.values() for piece in pieces])
-        new, pieces_at = ranges(starts, sizes[own]), ranges((sizes.cumsum() - sizes)[own], sizes[own])
-        tokens.kinds[new], tokens.codes[new], tokens.values[new] = table[pieces_at].T
-        tokens.first[ranges(starts + 1, sizes[own] - 1)] = False
-        return tokens
-
-    def _pieces(self, word: str) -> list[tuple[int, int, float]]:
-        """Return the kind, the code and the value of each token in a word."""
-        pattern = _GUROBI_PIECE if self.dialect is Dialect.GUROBI else _PIECE
-        if pattern is _GUROBI_PIECE and (operators := _OPERATORS.match(word)):
-            # A word such as -z is a name, unless the file has a z.
-            rest = re.sub(f"^{NUMBER}", "", word[operators.end() :])
-            if rest and rest not in self.codes and rest.lower() not in _KINDS:
-                return [(ord("n"), self.code(word), 1.0)]
-        pieces = []
-        for match in pattern.finditer(word):
-            number, after, _, _, stray = match.groups()
-            kind = "g" if after else "d" if number else "?" if stray else _KINDS.get(match[0].lower(), "n")
-            pieces.append((ord(kind), self.code(match[0]), float(number) if kind == "d" else 1.0))
-        return pieces
 
 
 @dataclass(slots=True)
@@ -266,7 +142,7 @@ class Tokens:
 
     def whole_line(self, at: int) -> str:
         """Return the line that a token is on, without its comment."""
-        return self.lexicon.words.line_of(int(self.places[at])).replace(_INNER_COLON, ":")
+        return self.lexicon.words.line_of(int(self.places[at])).replace(INNER_COLON, ":")
 
     def without(self, at: Ints | Bools) -> "Tokens":
         """Return the other tokens. They move up in place, since fresh memory is slow, so these are spent."""

@@ -11,7 +11,7 @@ import numpy as np
 from lpccmat.errors import suggestion
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.formats.words import NUMBER, Words, split, words_of
-from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.arrays import Bools, Floats, Ints, ranges
 
 READ = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "REFROW", "ROWS", "LAZYCONS", "DELAYEDROWS", "USERCUTS", "MODELCUTS"}
 READ |= {"COLUMNS", "RHS", "RANGES", "BOUNDS", "SOS", "SETS", "QCMATRIX", "QSECTION", "QUADOBJ", "QMATRIX", "ENDATA"}
@@ -54,12 +54,9 @@ class Lines:
         return Lines(self.source, self.words, self.numbers[chosen], self.firsts[chosen], self.counts[chosen])
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield each line's number and fields."""
-        if len(self):
-            start, ends = self.firsts[0], self.firsts + self.counts
-            texts = self.words[start : ends[-1]].texts() if ends[-1] - start < 2 * self.counts.sum() else None
-            for number, first, end in zip(self.numbers.tolist(), self.firsts.tolist(), ends.tolist(), strict=True):
-                yield number, self.words[first:end].texts() if texts is None else texts[first - start : end - start]
+        """Return each line's number and fields."""
+        texts, ends = self.words[ranges(self.firsts, self.counts)].texts(), self.counts.cumsum().tolist()
+        return zip(self.numbers.tolist(), map(texts.__getitem__, map(slice, [0, *ends], ends)), strict=True)
 
     @property
     def first_fields(self) -> Words:
@@ -119,12 +116,18 @@ def sections(lines: Lines, columns: Container[str], *, fixed: bool) -> Iterator[
     """
     first = lines.first_fields
     flush = first.bytes_at(-1) == ord("\n")
-    if (is_comment := flush & (first.bytes_at(0) == ord("*"))).any():
-        lines, flush = lines[~is_comment], flush[~is_comment]
+    is_skipped = flush & (first.bytes_at(0) == ord("*"))
     # A heading is short or not indented. But NAME, near the top, may be neither.
-    possible = (flush | (lines.counts <= 2) | (np.arange(len(lines)) < 9)).nonzero()[0]
-    texts, which = lines[possible].first_fields.distinct()
-    possible = possible[np.array([text.upper() in SECTIONS for text in texts], np.bool_)[which]]
+    possible = (~is_skipped & (flush | (lines.counts <= 2) | (np.arange(len(lines)) < 99))).nonzero()[0]
+    texts, which = first[possible].distinct()
+    is_keyword = np.array([text.upper() in SECTIONS for text in texts], np.bool_)[which]
+    possible, which = possible[is_keyword], which[is_keyword]
+    if "SOS" in texts:  # Pyomo repeats this for each set
+        is_sos = (which == texts.index("SOS")) & flush[possible] & (lines.counts[possible] == 1)
+        is_skipped[possible[1:][is_sos[1:] & is_sos[:-1]]] = True
+    if is_skipped.any():
+        possible = (~is_skipped).cumsum()[possible[~is_skipped[possible]]] - 1
+        lines, flush = lines[~is_skipped], flush[~is_skipped]
     number, section, argument, start = 0, "", "", 0
     for k in possible.tolist():
         if _opens(words := lines.fields(k), section, columns, flush=flush[k]):

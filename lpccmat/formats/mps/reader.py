@@ -180,15 +180,17 @@ class _Reader:
             sos.weights = dict.fromkeys(columns[inside][is_data[inside]].tolist(), math.nan)
         draft.add_entries(rows, columns[line], values, lines.numbers[line])
 
+    def _is_marker(self, field: str) -> bool:
+        return field.strip("'\"").upper() == "MARKER" and field not in self.rows
+
     def _markers(self, lines: Lines, markers: Ints) -> tuple[Bools, list[tuple[SosSet, slice]]]:
         """Read the irregular lines of COLUMNS. Return which lines are among integers, and the lines of each set."""
         states, sets, opened = [False], list[tuple[SosSet, slice]](), None
         for k, (number, fields) in zip(markers.tolist(), lines[markers], strict=True):
-            plain = [field.strip("'\"").upper() for field in fields[:4]]
-            at = next((at for at in (1, 2) if plain[at:-1][:1] == ["MARKER"] and fields[at] not in self.rows), None)
-            if at is None:
+            at = 1 if len(fields) > 2 and self._is_marker(fields[1]) else 2
+            if at == 2 and not (len(fields) > 3 and self._is_marker(fields[2])):
                 raise self._refuse_pairs(lines, k, 1)
-            word = plain[at + 1]  # CPLEX ignores the fields after this
+            word = fields[at + 1].strip("'\"").upper()  # CPLEX ignores the fields after this
             states.append(word == "INTORG" or (states[-1] and word != "INTEND"))
             if word == "SOSORG" and opened is None:
                 opened = self.draft.open_set(fields[0] if at == 2 else "S1", fields[at - 1], number), k
