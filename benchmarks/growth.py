@@ -20,6 +20,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.cli import main
+from lpccmat.errors import TooLargeError
 
 from .measure import peak_resident_bytes, scaled
 from .models import battery
@@ -98,7 +99,7 @@ def measure(prepare: Callable[[], Callable[[], object]], answer: Connection) -> 
         with contextlib.redirect_stdout(io.StringIO()):
             call()
         answer.send((time.perf_counter() - start, peak_resident_bytes() - before))
-    except lm.TooLargeError:
+    except TooLargeError:
         answer.send(None)
 
 

@@ -15,7 +15,8 @@ from lpccmat.compiler.disjunctions import Partition
 from lpccmat.compiler.neighbourhoods import check_radius
 from lpccmat.cuts.pool import NEGLIGIBLE, Separator, WithCuts, without_negligible
 from lpccmat.errors import LpccError, LpccWarning
-from lpccmat.lp.highs import Outcome, Solver
+from lpccmat.lp import sifting
+from lpccmat.lp.highs import Claim, Outcome, Solver
 from lpccmat.presolve import presolved
 from lpccmat.presolve.lifted import Lifted, scaled_levels
 from lpccmat.presolve.propagation import implied_box
@@ -23,8 +24,8 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Status, Step
-from lpccmat.support.arrays import INFINITY
-from lpccmat.support.linear import Box, Rows
+from lpccmat.support.arrays import INFINITY, Matrix
+from lpccmat.support.linear import Box, LinearProgram, Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
 CUTTING_SHARE = 0.7
@@ -33,7 +34,7 @@ CUTTING_SHARE = 0.7
 LEVELS_SHARE = 0.5
 """Of that, at most this is for the duality identities."""
 
-SORTING_TIME = 0.5
+SORTING_TIME = 0.2
 """Seconds that finding the binding cuts may take after the time limit. If that is too few, all are kept."""
 
 
@@ -138,11 +139,12 @@ def _chosen(lp: WithCuts, known: Box, max_cuts: int | None, max_density: float, 
     """Return the proven cuts that bind."""
     problem, clock = lp.base, Clock(seconds + SORTING_TIME)
     A, lower, upper = lp.cuts.A[np.flatnonzero(lp.proven)], lp.cuts.lower[lp.proven], lp.cuts.upper[lp.proven]
+    if not lower.size:
+        return Rows(A, lower, upper)
     weight, box = np.ones(lower.size), implied_box(boxed := problem.changed(lower=known[0], upper=known[1]))
     with suppress(OutOfTime):
-        (solver := Solver(problem, clock)).add_rows(A, lower, upper)
-        if solver.run() is Outcome.OPTIMAL:
-            weight = solver.duals[problem.A.shape[0] :]
+        if (claim := _solved(problem, Rows(A, lower, upper), clock)).outcome is Outcome.OPTIMAL:
+            weight = claim.duals[problem.A.shape[0] :]
         # Rounding leaves tiny entries where a cut should have none. A bound on the variable lets them go.
         box = lp_box(boxed, np.unique(A.indices[np.abs(A.data) < NEGLIGIBLE]), clock, until=seconds)
     # Other solvers drop tiny entries without mending the right-hand side, so none are left to them.
@@ -150,3 +152,12 @@ def _chosen(lp: WithCuts, known: Box, max_cuts: int | None, max_density: float, 
     useful = np.flatnonzero((weight > 0) & (np.diff(A.indptr) <= max_density * problem.c.size))
     keep = np.sort(useful[np.argsort(-weight[useful], kind="stable")[:max_cuts]])
     return Rows(A[keep], lower[keep], upper[keep])
+
+
+def _solved(lp: LinearProgram, cuts: Rows, clock: Clock) -> Claim:
+    A = Matrix(sparse.vstack([lp.A, cuts.A], format="csr"))
+    sides = {"row_lower": np.r_[lp.row_lower, cuts.lower], "row_upper": np.r_[lp.row_upper, cuts.upper]}
+    lp = lp.changed(c=lp.sign * lp.c, sense="min", A=A, **sides)
+    if sifting.suits(*A.shape):
+        return sifting.solve(lp, None, clock)
+    return (solver := Solver(lp, clock)).claim(solver.run())

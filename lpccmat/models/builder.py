@@ -39,6 +39,7 @@ class Builder:
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.row_lower, self.row_upper = problem.row_lower.copy(), problem.row_upper.copy()
         self.column_names, self.row_names = list(problem.column_names), list(problem.row_names)
+        self._uses = dict.fromkeys(self.column_names, 1), dict.fromkeys(self.row_names, 1)
         self._entries = [(entry_rows(problem.A), problem.A.indices, problem.A.data)]
         self._pairs, self._binaries = [problem.pairs], np.empty(0, np.int64)
         self._costs: dict[int, Exact] = {}
@@ -52,8 +53,9 @@ class Builder:
 
     def add_columns(self, names: Sequence[str], lower: float = 0.0, upper: float = np.inf) -> Ints:
         """Add continuous columns with no cost, and return their positions."""
-        self.lower, self.upper = np.r_[self.lower, [lower] * len(names)], np.r_[self.upper, [upper] * len(names)]
-        return _append(self.column_names, names)
+        self.lower = np.r_[self.lower, np.full(len(names), lower)]
+        self.upper = np.r_[self.upper, np.full(len(names), upper)]
+        return _append(self.column_names, self._uses[0], names)
 
     def add_binaries(self, names: Sequence[str]) -> Ints:
         self._binaries = np.r_[self._binaries, columns := self.add_columns(names, upper=1.0)]
@@ -63,7 +65,7 @@ class Builder:
         """Add rows over the first columns, or with no entries yet, and return their positions."""
         self.row_lower = np.r_[self.row_lower, np.broadcast_to(lower, len(names))]
         self.row_upper = np.r_[self.row_upper, np.broadcast_to(upper, len(names))]
-        rows = _append(self.row_names, names)
+        rows = _append(self.row_names, self._uses[1], names)
         if A is not None:
             self.add_terms(rows, A)
         return rows
@@ -117,12 +119,13 @@ class Builder:
 
 def unique_names(names: Iterable[str]) -> list[str]:
     """Return the names, with ``~2`` and so on after each that is taken."""
-    _append(unique := list[str](), names)
+    _append(unique := list[str](), {}, names)
     return unique
 
 
-def _append(known: list[str], names: Iterable[str]) -> Ints:
-    start, uses = len(known), dict.fromkeys(known, 1)
+def _append(known: list[str], uses: dict[str, int], names: Iterable[str]) -> Ints:
+    """Add the names, made unique. ``uses`` has the last number that each known name was given."""
+    start = len(known)
     for wanted in names:
         name = wanted
         while name in uses:

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from lpccmat.bounding.engines.duality import with_paying_products
+from lpccmat.bounding.engines.rounds import LEEWAY
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.units import users_lifted
 from lpccmat.compiler.levels import known_levels, warn_of_inexact_levels
@@ -31,6 +32,9 @@ from lpccmat.support.threads import Clock, OutOfTime, run_all
 
 PRODUCTS_SHARE, BOUNDS_SHARE = 0.5, 0.8
 """Shares of a time limit, counted from its start: for finding the products, and for the bounds that always hold."""
+
+RESULT_COST = 4
+"""Building the result takes about this many times as long as scaling the problem. That is held back from a limit."""
 
 ROOMY = 0.01
 """No proved bound or range is handed on between zero and this many scaled units. Near a solver's tolerances, such a
@@ -142,6 +146,7 @@ class _Reformulation:
 
     def __init__(self, problem: Problem, clock: Clock, *, for_mip: bool) -> None:
         self.problem, self.clock, self.scaling, self.for_mip = problem, clock, Scaling.of(problem), for_mip
+        clock.limit -= min(max(RESULT_COST * (clock.elapsed - clock.compile_time) - LEEWAY, 0.0), clock.limit)
         self.scaled = self.scaling.problem.unchecked(integer=np.zeros_like(problem.integer))
         self.lifted: Lifted | None = None
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from lpccmat.bounding.engines.tracker import Course, Tracker, to_the_end
 from lpccmat.compiler.relaxation import Relaxation
+from lpccmat.compiler.size import Size
 from lpccmat.cuts.pool import VIOLATION, Cuts, Pool, Separator, separate
 from lpccmat.lp.certificate import DualBound, box_bound
 from lpccmat.lp.checked import Answer, CheckedLp
@@ -30,6 +31,17 @@ FAILURES = 2
 
 LATE_WINDOW = 3
 """A level's last rounds gain much less than the first ones of the next, which should begin before the time limit."""
+
+LOADED_A_SECOND, BUILT_A_SECOND, LEEWAY = 3e6, 1.5e7, 0.3
+"""The entries of a relaxation that are set up in HiGHS in a second, and those that are only built, as they are again in
+the user's units for the result. Neither can be stopped. They may take these seconds past the limit."""
+
+
+def make_room(size: Size, clock: Clock, engine: str = "extended") -> None:
+    """Raise `OutOfTime` unless a relaxation of this size can be set up in time, and hold back time for its result."""
+    if size.nonzeros / (LOADED_A_SECOND if engine == "extended" else BUILT_A_SECOND / 2) > clock.remaining + LEEWAY:
+        raise OutOfTime
+    clock.limit -= max(size.nonzeros / BUILT_A_SECOND - LEEWAY, 0.0)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpccmat.bounding.engines.rounds import Rounds, Settings
+from lpccmat.bounding.engines.rounds import Rounds, Settings, make_room
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.bounding.methods.paper import closure, cover_cuts
 from lpccmat.bounding.methods.strong import Strong
@@ -15,6 +15,7 @@ from lpccmat.compiler.duality import plan
 from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import plain
+from lpccmat.compiler.size import check_size
 from lpccmat.cuts.pool import Separator
 from lpccmat.results import Status
 from lpccmat.support.options import MAX_NONZEROS
@@ -65,8 +66,10 @@ class Method:
         if name == "duality":
             if (levels := self.levels()) is None:
                 return status
-            relaxation = plan(problem, levels, self.radius, self.max_nonzeros).relaxation(self.max_nonzeros)
-            return Rounds(relaxation, tracker, Settings(name)).run(own)
+            planned = plan(problem, levels, self.radius, self.max_nonzeros)
+            check_size(planned.size, self.max_nonzeros)
+            make_room(planned.size, clock)
+            return Rounds(planned.relaxation(self.max_nonzeros), tracker, Settings(name)).run(own)
         if name == "strong":
             if tracker.closed:
                 return Status.CONVERGED

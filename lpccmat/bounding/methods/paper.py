@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
-from lpccmat.bounding.engines.rounds import STALL, Rounds, Settings
+from lpccmat.bounding.engines.rounds import STALL, Rounds, Settings, make_room
 from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.compiler.compiling import first_level, lifting_of
 from lpccmat.compiler.lifting import Lifting, Point
@@ -74,7 +74,9 @@ def closure(
         return Status.NUMERICAL_LIMIT if cuts.troubled else status
     check_size(size, max_nonzeros)
     if engine == "first-order" and (boxed := boxed_problem(problem, tracker.clock)) is not None:
+        make_room(size, tracker.clock, engine)
         return FirstOrder(replace(lifting, problem=boxed), tracker, stage).run(own)
+    make_room(size, tracker.clock)
     tracker.engine = "extended"
     return Rounds(first_level(lifting, [], tracker.clock, max_nonzeros), tracker, Settings(stage)).run(own)
 
@@ -84,13 +86,14 @@ def cover_cuts(
 ) -> Status:
     """Add the paper's cuts to E_T(P), until the bound stalls or by the paper's rule."""
     clock = tracker.clock
-    check_size(size_of(lifting, base_blocks(lifting)), max_nonzeros)
+    check_size(size := size_of(lifting, base_blocks(lifting)), max_nonzeros)
     if engine == "auto" and lifting.reduced and lifting.width > SMALL_COLUMNS:
         # E_T(P) comes quickly and exactly this way, and the first-order engine gives neither.
         engine, status = "first-order", closure(lifting, tracker, "projected", (), max_nonzeros)
         if tracker.closed:
             return status
     boxed = boxed_problem(lifting.problem, clock) if engine == "first-order" else None
+    make_room(size, clock, "extended" if boxed is None else engine)
     lifting = lifting if boxed is None else replace(lifting, problem=boxed)
     cheap = [*(FAMILIES[name](lifting, clock) for name in ("clique", "clique-q")), *own]
     cycles = [FAMILIES[name](lifting, clock) for name in ("odd-cycle", "odd-anti-cycle")]

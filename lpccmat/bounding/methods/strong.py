@@ -9,7 +9,7 @@ import numpy as np
 from lpccmat.bounding.engines.duality import with_paying_products
 from lpccmat.bounding.engines.first_order import FirstOrder, on_variables
 from lpccmat.bounding.engines.hierarchy import Hierarchy
-from lpccmat.bounding.engines.rounds import STALL, Rounds
+from lpccmat.bounding.engines.rounds import STALL, Rounds, make_room
 from lpccmat.bounding.engines.tracker import Course, Tracker
 from lpccmat.bounding.methods.paper import closure
 from lpccmat.bounding.methods.stages import Stage, share_out
@@ -18,6 +18,8 @@ from lpccmat.compiler.compiling import first_level
 from lpccmat.compiler.disjunctions import Partition, cover_disjunctions, no_disjunctions
 from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.lifting import Lifting, Point
+from lpccmat.compiler.relaxation import base_blocks
+from lpccmat.compiler.size import check_size, size_of
 from lpccmat.cuts.bqp import BqpFamily
 from lpccmat.cuts.clique_q import CliqueQFamily
 from lpccmat.cuts.disjunctive import BUDGET
@@ -240,6 +242,8 @@ class Strong:
         tracker, clock, lifting = self._tracker, self._tracker.clock, self._lifting
         if engine == "first-order" and self._boxed is not None:
             return self._first_order(replace(lifting, problem=self._boxed))
+        check_size(size := size_of(lifting, base_blocks(lifting)), self._max_nonzeros)
+        make_room(size, clock)
         tracker.engine = "extended"
         settings = replace(STALL, stage="products", cuts_per_family=max(1000, lifting.width // 2))
         rounds = Rounds(first_level(lifting, [], clock, self._max_nonzeros), tracker, settings)
