@@ -10,8 +10,8 @@ import multiprocessing
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,7 +25,7 @@ from lpccmat.errors import TooLargeError
 from .measure import peak_resident_bytes, scaled
 from .models import battery
 
-LEAST_SECONDS, LEAST_BYTES = 0.01, 2**20
+LEAST_SECONDS, LEAST_BYTES = 0.01, 4 * 2**20
 """A smaller figure is mostly noise, and counts as this in a ratio."""
 
 
@@ -50,10 +50,14 @@ def wavy_function(size: int) -> lm.Problem:
     return lm.Problem(np.sin(x) + np.sqrt(x) + noise, [np.ones(size), x], **sides, sos2=[range(size)], sense="min")
 
 
+VERBS = ["build", "write", "read", "info", "compile", "bound", "strengthen", "tighten", "find_levels", "reformulate"]
+VERBS += ["to_mip", "explain", "duals"]
+"""Followers are built by `from_levels`. `compile` has a radius of 1, or its size would be quadratic."""
+
 MODELS = {
     "battery": (battery, scaled(2190, 24), "hours"),
     "followers": (customers, scaled(500, 5), "followers"),
-    "set": (wavy_function, scaled(10_000, 10), "members"),
+    "set": (wavy_function, scaled(20_000, 10), "members"),
 }
 
 
@@ -67,52 +71,37 @@ def with_clash(problem: lm.Problem) -> lm.Problem:
     return problem.replace(lower=np.where(np.isin(np.arange(problem.c.size), ends), 0.01, problem.lower))
 
 
-def verbs(build: Callable[[], lm.Problem], path: Path) -> dict[str, Callable[[], Callable[[], object]]]:
-    """Return for each verb a function that prepares its input, and returns the call to measure."""
+def prepared(verb: str, build: Callable[[], lm.Problem], path: Path) -> Callable[[], object]:
+    """Return the call to measure, with its input ready."""
+    if verb == "build":
+        return build
     problem = build()
-    problem.write(path)
-    formulation = "cover" if problem.follower is None else "duality"
-
-    def duals() -> Callable[[], object]:
-        solution = lm.solve(problem, scaled(60, 5), gap=0.5)
-        return lambda: solution.duals
-
-    plain = (lm.bound, lm.strengthen, lm.tighten, lm.find_levels, lm.reformulate, lm.to_mip)
-    return {
-        "build" if problem.follower is None else "from_levels": lambda: build,
-        "write": lambda: partial(problem.write, path),
-        "read": lambda: partial(lm.read, path),
-        "info": lambda: partial(main, ["info", str(path)]),
-        "compile": lambda: partial(lm.compile, problem, formulation, radius=1),
-        **{verb.__name__: partial(partial, verb, problem) for verb in plain},
-        "explain": lambda: partial(lm.explain, with_clash(problem)),
-        "duals": duals,
-    }
+    if verb in ("read", "info"):  # the file is there, since `write` comes first
+        return partial(lm.read, path) if verb == "read" else partial(main, ["info", str(path)])
+    if verb == "write":
+        return partial(problem.write, path)
+    if verb == "compile":
+        return partial(lm.compile, problem, "cover" if problem.follower is None else "duality", radius=1)
+    if verb == "duals":
+        return partial(getattr, lm.solve(problem, gap=0.5), "duals")
+    return partial(getattr(lm, verb), with_clash(problem) if verb == "explain" else problem)
 
 
-def measure(prepare: Callable[[], Callable[[], object]], answer: Connection) -> None:
-    call = prepare()
+def measure(verb: str, build: Callable[[], lm.Problem], path: Path) -> tuple[float, int] | None:
+    """Return the seconds and the bytes of a call, or nothing if it refuses a model of this size."""
+    call = prepared(verb, build, path)
     with contextlib.suppress(OSError):  # Linux can forget the peak so far
         Path("/proc/self/clear_refs").write_text("5")
     before, start = peak_resident_bytes(), time.perf_counter()
-    try:
-        with contextlib.redirect_stdout(io.StringIO()):
-            call()
-        answer.send((time.perf_counter() - start, peak_resident_bytes() - before))
-    except TooLargeError:
-        answer.send(None)
+    with contextlib.suppress(TooLargeError), contextlib.redirect_stdout(io.StringIO()):
+        call()
+        return time.perf_counter() - start, peak_resident_bytes() - before
+    return None
 
 
-def in_a_process(prepare: Callable[[], Callable[[], object]]) -> tuple[float, int] | None:
-    """Return the seconds and the bytes of a call, or nothing if it refuses a model of this size."""
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    process = multiprocessing.get_context("fork").Process(target=measure, args=(prepare, sender))
-    process.start()
-    sender.close()
-    try:
-        return receiver.recv()
-    finally:
-        process.join()
+def in_a_process(verb: str, build: Callable[[], lm.Problem], path: Path) -> tuple[float, int] | None:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        return pool.submit(measure, verb, build, path).result()
 
 
 def cells(small: tuple[float, int] | None, large: tuple[float, int] | None) -> list[str]:
@@ -128,9 +117,9 @@ def table(names: list[str]) -> None:
     for name in names:
         build, size, unit = MODELS[name]
         with TemporaryDirectory() as folder:
-            small, large = (verbs(partial(build, n), Path(folder, f"{n}.lp")) for n in (size, 10 * size))
-            for verb in small:
-                row = cells(in_a_process(small[verb]), in_a_process(large[verb]))
+            for verb in VERBS:
+                sizes = (size, 10 * size)
+                row = cells(*(in_a_process(verb, partial(build, n), Path(folder, f"{n}.lp")) for n in sizes))
                 print(f"| {name}, {size:,} {unit} | `{verb}` | {' | '.join(row)} |", flush=True)
 
 

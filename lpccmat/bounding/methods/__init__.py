@@ -15,10 +15,10 @@ from lpccmat.compiler.duality import plan
 from lpccmat.compiler.levels import Levels
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.relaxation import plain
-from lpccmat.compiler.size import check_size
+from lpccmat.compiler.size import Size, check_size
 from lpccmat.cuts.pool import Separator
 from lpccmat.results import Status
-from lpccmat.support.options import MAX_NONZEROS
+from lpccmat.support.options import MAX_EDGES, MAX_NONZEROS
 from lpccmat.support.threads import OutOfTime
 
 
@@ -88,6 +88,8 @@ class Method:
             stalled = ending is Status.NUMERICAL_LIMIT and status is not ending and tracker.value > -np.inf
             return Status.CONVERGED if stalled else ending
         listed = problem if self.exact or not isinstance(partition, str) else problem.listed()
+        if (edges := int(listed.sets.edge_counts.sum())) <= MAX_EDGES:  # more are refused
+            make_room(Size(0, 0, edges), clock)
         sets = disjunctions_of(listed, "edge" if name == "edge" else "cover", partition, clock)
         lifting = Lifting(listed, sets, self.reduced)
         if name == "cover-cuts":
