@@ -65,6 +65,8 @@ class CheckedLp:
         self._bounds: Box = lp.lower, lp.upper
         self._box = self._implied = box or self._bounds
         self._free, self._integer = free, np.zeros(lp.c.size, np.bool_) if integer is None else integer
+        self.restarts = False
+        """Whether a run starts afresh where a warm start takes too many steps."""
         self._last: Floats | None = None
         self._last_duals: tuple[Floats, list[Rows]] = np.zeros(lp.A.shape[0]), []
         self._cuts: list[Rows] = []
@@ -182,7 +184,8 @@ class CheckedLp:
     def _run(self, cost: Floats, magnify: float = 1.0) -> Claim:
         """Solve from the last answer. ``solver`` has these costs already."""
         if not self._sifts:
-            return self.solver.claim(self.solver.run())
+            may_restart = self.restarts and magnify == 1  # a nudge needs the last basis
+            return self.solver.claim(self.solver.run_warm_or_afresh() if may_restart else self.solver.run())
         claim = sifting.solve(self._program().changed(c=cost), self._last, self._clock, magnify)
         self._last = self._last if claim.x is None else claim.x
         return claim

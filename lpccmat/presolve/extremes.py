@@ -28,6 +28,9 @@ TRIALS, WORTH, PAYING = 8, 0.05, 0.25
 LONG, FEW = 2 * WIDTH, 50
 """An LP is long from this many columns, if more than this many sides are wanted."""
 
+RESTARTED = 8000
+"""From this many columns, a degenerate step for each of them takes far longer than presolving afresh."""
+
 MOST_WORK = 30_000_000
 """With no time limit, the solves of a long LP that only tighten a bound have at most this many columns in all."""
 
@@ -45,7 +48,9 @@ def as_box(floors: Floats) -> Box:
 
 def warm_lp(lp: LinearProgram, box: Box, clock: Clock) -> CheckedLp:
     """Return the LP, set up to be solved for one cost after another."""
-    return CheckedLp(lp, clock, box, free_weights(lp, box), presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+    checked = CheckedLp(lp, clock, box, free_weights(lp, box), presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+    checked.restarts = lp.c.size >= RESTARTED
+    return checked
 
 
 @dataclass(eq=False)
