@@ -46,6 +46,11 @@ def explained(tmp_path, body):
             {"row top", "x <= 1", "y <= 1", "z >= 2"},
         ),
         (" gap: - y + [ x * y ] = 0\nBounds\n x >= 2\n y >= 1", {"row gap", "x >= 2", "y >= 1"}),
+        (
+            "Bounds\n x <= 3\n y >= 7\nGeneral Constraints\n f: y = PWL ( x ) : ( 0 , 0 ) ( 1 , 1 ) ( 2 , 3 )",
+            {"row f", "x <= 3", "y >= 7"},
+        ),
+        (" big: [ b * x ] >= 5\nBounds\n x <= 3\nBinaries\n b", {"row big", "x <= 3", "b <= 1"}),
         (" half: 2 y = 1\nGenerals\n y z", {"row half: 2 y = 1", "y is integer"}),
         ("Bounds\n x >= 1\n z >= 1\nSOS\n s: S2:: x:1 y:2 z:3", {"x >= 1", "z >= 1", "x = 0 or z = 0"}),
     ],

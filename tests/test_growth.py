@@ -134,8 +134,9 @@ def test_many_small_followers_get_the_hulls_that_they_would_get_one_by_one(monke
 def test_strengthen_says_when_it_stops_short_of_the_whole_model(monkeypatch):
     monkeypatch.setattr(paper, "BUDGET", 100_000)
     problem, optimum = one_tariff(250)
-    with pytest.warns(lm.LpccWarning, match="Give a time_limit"):
+    with pytest.warns(lm.LpccWarning) as said:
         tighter = lm.strengthen(problem)
+    assert any("Give a time_limit" in str(each.message) for each in said)
     assert optimum <= lm.bound(tighter, "lp").bound < lm.bound(problem, "lp").bound
 
 

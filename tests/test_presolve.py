@@ -130,7 +130,7 @@ def test_a_free_variable_that_an_equation_defines_does_not_spoil_the_proof(seed)
 
 
 def test_certified_bound_is_the_proven_part_of_an_unproven_bound():
-    problem = lm.Problem([1, 1], upper=1)
+    problem = lm.Problem([1, 1], upper=1, conflicts=[(0, 1)])
     result = lm.bound(problem, "lp", separators=[lambda _: lm.Cuts([[1, 1]], upper=1.5)])
     assert (result.bound, result.certified, result.certified_bound) == (1.5, False, 2)
 

@@ -48,6 +48,7 @@ class Items:
                 ("integer", problem.integer),
             )
         )
+        self._box = owners.box
         is_own[list(self.slacks)] = True
         self._of_pairs = self._numbered("conflict", is_own[self.pairs].all(axis=1))
         self._sets = self._numbered("set", np.ones(len(problem.sets), np.bool_))
@@ -72,8 +73,8 @@ class Items:
         whole = problem.unchecked(
             c=np.zeros(problem.c.size),
             offset=0.0,
-            lower=np.where(is_on[self._lower], problem.lower, -np.inf),
-            upper=np.where(is_on[self._upper], problem.upper, np.inf),
+            lower=np.where(is_on[self._lower], self._box[0], -np.inf),
+            upper=np.where(is_on[self._upper], self._box[1], np.inf),
             integer=problem.integer & is_on[self._integer],
             pairs=distinct_pairs(self.pairs[is_on[self._of_pairs]], problem.c.size),
             sets=problem.sets.take(is_on[self._sets]),

@@ -7,9 +7,12 @@ one. So a name counts only if the row's entries, or the columns that were added 
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from lpccmat.models.builder import part_of_name
 from lpccmat.models.levels.duality import STRONG_DUALITY
 from lpccmat.problem import Problem
+from lpccmat.support.arrays import row_entries
 
 SIDES = {"slack_lo": "lower", "slack_up": "upper"}
 
@@ -26,9 +29,18 @@ class Owner(NamedTuple):
 
 
 class Owners:
+    """``box`` has the bounds without those that an added column only inherits from the user's, which can be left out.
+
+    It is complete once every row has been asked for.
+    """
+
     def __init__(self, problem: Problem) -> None:
         self._problem, self._own = problem, problem.c.size - problem.added_columns
         self._added = set(problem.column_names[self._own :])
+        self.box = problem.lower.copy(), problem.upper.copy()
+        for j, name in enumerate(problem.column_names[self._own :], self._own):
+            if name.startswith(("slack", "times(", "rest(")):
+                self.box[0][j], self.box[1][j] = (self.box[0][j] if name.startswith("slack") else -np.inf), np.inf
         self._rows: dict[str, list[int]] = {}
         lower = problem.follower
         self._conditions = len(problem.row_names) if lower is None else lower.stated_rows
@@ -45,6 +57,8 @@ class Owners:
             self._rows.setdefault(name, []).append(i)
             return Owner("row", i)
         columns, values = self._entries(i)
+        if kind == "piece" and whose.endswith(",1"):
+            self._open_ends(i, f"piece({whose[:-1]}")
         if kind in ("price", "rest") or (kind in SIDES and whose in self._added and not columns):
             return Owner("definition")
         if kind in ("optimal", "fixed") and i >= self._conditions:
@@ -60,6 +74,16 @@ class Owners:
         # An indicator's converse, and the range in a condition, go with a row that holds added columns too.
         shared = [row for row in self._rows.get(whose, ()) if kind == "unless" or self._last_added(row)]
         return Owner("row", shared[-1] if shared else whose)
+
+    def _open_ends(self, i: int, prefix: str) -> None:
+        """Let a function go on past its ends. The row of its argument has the share of each segment that is no jump."""
+        names = self._problem.column_names
+        for j in row_entries(self._problem.A, i).tolist():
+            if j >= self._own and names[j].startswith(prefix):
+                if not names[j - 1].startswith(prefix):
+                    self.box[0][j] = -np.inf
+                if not "".join(names[j + 1 : j + 2]).startswith(prefix):
+                    self.box[1][j] = np.inf
 
     def _is_added(self, i: int, kind: str, whose: str) -> bool:
         last, names = self._last_added(i), self._problem.row_names
