@@ -79,13 +79,13 @@ def bound(
     own = list(separators) if isinstance(separators, Iterable) else [separators]
     _check_options(method, engine, stop, own, reduced)
     check_radius(radius, method)
-    if method == "duality":
-        with suppress(OutOfTime):
-            require_levels(problem, clock)
     if radius is not None and (method == "cover-cuts" or not reduced):
         raise LpccError("cover-cuts and the literal form need every product; leave out either them or the radius.")
     scaling = Scaling.without_integers(problem, keep_units=bool(own))
     tracker = Tracker(scaling.problem, clock, scaled_progress(scaling, progress))
+    if method == "duality":
+        with suppress(OutOfTime):
+            require_levels(problem, clock)
     if own:
         tracker.witness = Incumbent(scaling.problem.unchecked(integer=problem.integer), clock)
     own = [partial(_witnessed, scaled_separator(scaling, separator), tracker) for separator in own]

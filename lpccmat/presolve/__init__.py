@@ -56,9 +56,12 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
                 for lifted in bounding_members(Lifted(scaled, levels), clock.share(LEVELS_SHARE * clock.limit)):
                     scaled = lifted.problem
         with suppress(OutOfTime):
+            clock.check()
             scaled = bounds_by_side(scaled, clock, patient=True)
+            clock.check()
             wide = np.flatnonzero(scaled.upper - scaled.lower > FAR)
             scaled = widened(scaled, lp_box(scaled, wide, clock, until=0.9 * clock.limit), np.arange(problem.c.size))
+            clock.check()
             scaled = presolved(scaled, clock, everywhere=True)
     except KeyboardInterrupt:
         interrupted = True
