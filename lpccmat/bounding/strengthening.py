@@ -56,7 +56,8 @@ def strengthen(
     Parameters
     ----------
     time_limit
-        At the limit, the cuts so far are used, and the bound is weaker.
+        At the limit, the cuts so far are used, and the bound is weaker. With none, a long model gets a fixed budget
+        for the cuts that need all of its rows, and a warning says if that runs out.
     radius
         Take each cut from the rows near its disjunction alone, as in `compile`. Such cuts are sparse.
     max_cuts, max_density
