@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from lpccmat.study.instances import generate
     from lpccmat.warming import warm_up
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 __all__ = [
     "BilevelAnswer",
     "BoundResult",

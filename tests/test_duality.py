@@ -164,12 +164,11 @@ def test_strong_strengthen_and_tighten_gain_from_the_identity():
 
 
 def test_a_separator_of_ones_own_is_used():
-    def none_rises(point):
-        return lm.Cuts(np.eye(3, point.z.size), upper=0)
-
     problem = worst_demand(3)
-    flat = lm.solve(problem.replace(upper=np.r_[0, 0, 0, problem.upper[3:]])).objective
-    assert lm.bound(problem, "duality", separators=[none_rises]).bound == pytest.approx(flat)
+    optimum = lm.solve(problem).objective
+    no_better = lm.Cuts([problem.c], upper=optimum - problem.offset + 1e-3)
+    plain, cut = (lm.bound(problem, "duality", radius=0, separators=own).bound for own in ([], [lambda _: no_better]))
+    assert plain - 1 > cut == pytest.approx(optimum)
 
 
 @needs_structured

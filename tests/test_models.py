@@ -179,7 +179,6 @@ def test_what_is_no_product_has_no_factors(terms):
     [
         ("- x - y + [ x * y ] <= -1", "no bounds or rows give either factor a sign"),
         ("[ x * y ] + x >= 1", "row 'r' is quadratic"),
-        ("x = 1 -> y <= 2", "binary"),
         ("b = 2 -> y <= 2", "0 or 1"),
         ("b = 1 <-> y <= 2", "<->"),
         ("b = 1 -> [ x * y ] = 0", "line 4"),

@@ -134,7 +134,7 @@ def test_names_say_what_they_are(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("ending", ["lp", "mps"])
-@pytest.mark.parametrize("options", [{"cuts": FAMILIES}, {"level": 2}, {"formulation": "edge"}, None], ids=str)
+@pytest.mark.parametrize("options", [{"cuts": list(FAMILIES)}, {"level": 2}, {"formulation": "edge"}, None], ids=str)
 def test_highs_finds_every_name_of_the_layout_in_the_file(tmp_path, ending, options):
     problem = lm.generate("cmkpc", 8, 2, 0.5)
     relaxation = lm.compile(problem, **options) if options else lm.bound(problem).relaxation

@@ -91,7 +91,8 @@ def bound(
     own = [partial(_witnessed, scaled_separator(scaling, separator), tracker) for separator in own]
     levels = partial(scaled_levels, scaling, problem, clock)
     is_coupled = method in ("cover-cuts", "duality") or not reduced
-    with advising(radius=method != "cover-cuts" and reduced, others=["the projected engine"] * (not is_coupled)):
+    others = ["a smaller radius"] * bool(radius) + ["the projected engine"] * (not is_coupled)
+    with advising(radius=method != "cover-cuts" and reduced and radius is None, others=others):
         status = Method(method, partition, engine, stop, own, reduced, max_nonzeros, radius, levels).run(tracker)
     result = BoundResult(
         bound=scaling.value(problem.sign * tracker.value),

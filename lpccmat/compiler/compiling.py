@@ -69,7 +69,8 @@ def compile(
     names = _family_names(cuts)
     check_radius(radius, formulation)
     others = ["fewer cuts"] * bool(names) + ["a lower level"] * (level > 1) + ["reduced=True"] * (not reduced)
-    with advising(radius=not names and reduced, others=others):
+    others += ["a smaller radius"] * bool(radius)
+    with advising(radius=not names and reduced and radius is None, others=others):
         return _compiled(problem, formulation, partition, radius, names, reduced, level, max_nonzeros)
 
 

@@ -67,7 +67,7 @@ def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool
     if strategy == "branch" or search.finished:
         return
     if strategy == "auto":
-        mip.join(search, tree)
+        mip.join(search, tree, heuristic=inner)
     if not inner:
         points.join(search, tree)
         compiler.join(search, tree, with_structure=strategy == "auto")

@@ -38,10 +38,21 @@ OPTIONS: dict[str, Any] = dict.fromkeys(("mip_feasibility_tolerance", *TOLERANCE
 
 
 class Mip:
-    """The problem in HiGHS, with binaries on some of its members. It hands each point to ``offer`` as it finds it."""
+    """The problem in HiGHS, with binaries on some of its members. It hands each point to ``offer`` as it finds it.
+
+    For a ``heuristic``, a false bound can only cost a point. So it keeps HiGHS's presolve, and every bound is trusted.
+    """
 
     def __init__(
-        self, problem: Problem, box: Box, members: Ints, clock: Clock, gap: float, offer: Callable[[Floats], None]
+        self,
+        problem: Problem,
+        box: Box,
+        members: Ints,
+        clock: Clock,
+        gap: float,
+        offer: Callable[[Floats], None],
+        *,
+        heuristic: bool = False,
     ) -> None:
         # A huge bound that the rows tighten need not make the model unfit.
         lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -50,8 +61,10 @@ class Mip:
             side[far] = near[far]
         self._bounds = lower, upper
         model, integer = with_binaries(problem.unchecked(lower=lower, upper=upper), box, members)
-        self.trusted, self.gave_bound = is_fit(model, integer), False
-        options = OPTIONS | ({"presolve": "off"} if self.trusted else {"mip_max_nodes": UNFIT_NODES})
+        self.trusted, self.gave_bound = heuristic or is_fit(model, integer), False
+        options = OPTIONS | (
+            {} if heuristic else {"presolve": "off"} if self.trusted else {"mip_max_nodes": UNFIT_NODES}
+        )
         # HiGHS is not told the offset, which may cancel most of what a relative gap is a share of.
         self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else gap, **options)
         self._cost, self._offset = model.sign * model.c, model.sign * model.offset

@@ -36,10 +36,10 @@ def leaves_little_to_a_tableau(problem: Problem) -> bool:
     return problem.A.shape[0] * problem.c.size > SPARSE_ENTRIES and _has_short_rows(problem) and is_boxed(problem)
 
 
-def join(search: Search, tree: Tree, *, always: bool = False) -> None:
+def join(search: Search, tree: Tree, *, always: bool = False, heuristic: bool = False) -> None:
     """Add the MIP helper. Unless it is ``always`` wanted, it starts late or not at all on a model that does not suit
     it."""
-    problem, runs = search.tight, MipRuns(search, always)
+    problem, runs = search.tight, MipRuns(search, always, heuristic)
     if always or np.isinf(problem.upper - problem.lower)[problem.integer].any():
         runs.helper.after = 0.0  # branching alone may never end on an integer that has no bounds
     elif problem.integer.any() or (_has_short_rows(problem) and is_boxed(problem)):
@@ -57,8 +57,8 @@ class MipRuns:
     A run is complete, and so can prove the optimum, if its numbers are trusted and it has a binary for every member.
     """
 
-    def __init__(self, search: Search, always: bool) -> None:
-        self._search, self._always = search, always
+    def __init__(self, search: Search, always: bool, heuristic: bool) -> None:
+        self._search, self._always, self._heuristic = search, always, heuristic
         self._run: Pausable | None = None
         self._engine: SparseEngine | None = None
         self._root: Problem | None = None
@@ -134,9 +134,8 @@ class MipRuns:
             return
         mip, aim = None, search.incumbent.aim
         if stated.size or problem.integer.any():
-            mip = Mip(
-                problem.listed(), box, stated, clock, aim - 0.9 * min(aim, 1e-7), partial(formulation.offer, snap=True)
-            )
+            gap, offer = aim - 0.9 * min(aim, 1e-7), partial(formulation.offer, snap=True)
+            mip = Mip(problem.listed(), box, stated, clock, gap, offer, heuristic=self._heuristic)
             mip.start_from(formulation.best_point())
             self._complete = mip.trusted and stated.size == problem.members.size
         self._prior = POSSIBLE
