@@ -164,11 +164,15 @@ class Solver:
             _check(self._highs.deleteRows(gone.size, gone), "to delete rows")
             self._row_scale = self._row_scale[keep]
 
+    def clear(self) -> None:
+        """Forget the last run's basis, point and bound."""
+        _check(self._highs.clearSolver(), "to start afresh")
+        self._is_warm = self._is_new = False
+
     def run_afresh(self, **options: Any) -> Outcome:
         """Drop the basis, and solve once under other options."""
         before = {name: self._highs.getOptionValue(name)[1] for name in options}
-        _check(self._highs.clearSolver(), "to start afresh")
-        self._is_warm = self._is_new = False
+        self.clear()
         self.set_options(**options)
         outcome = self.run()
         self.set_options(**before)

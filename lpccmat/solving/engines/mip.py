@@ -62,9 +62,9 @@ class Mip:
         self._bounds = lower, upper
         model, integer = with_binaries(problem.unchecked(lower=lower, upper=upper), box, members)
         self.trusted, self.gave_bound = heuristic or is_fit(model, integer), False
-        options = OPTIONS | (
-            {} if heuristic else {"presolve": "off"} if self.trusted else {"mip_max_nodes": UNFIT_NODES}
-        )
+        options = OPTIONS.copy()
+        if not heuristic:
+            options |= {"presolve": "off"} if self.trusted else {"mip_max_nodes": UNFIT_NODES}
         # HiGHS is not told the offset, which may cancel most of what a relative gap is a share of.
         self._solver = Solver(model, clock, integer, mip_rel_gap=0.0 if model.offset else gap, **options)
         self._cost, self._offset = model.sign * model.c, model.sign * model.offset
@@ -121,17 +121,20 @@ class Mip:
         lower[fixed] = upper[fixed] = np.clip(start[fixed], lower[fixed], upper[fixed])
         self._solver.set_bounds(lower, upper)
         self._solver.run_afresh(presolve="on", mip_max_nodes=START_NODES)
-        return self._solver.x
+        x = self._solver.x
+        self._solver.clear()  # or a run that has no time left would seem to have this one's bound
+        return x
 
 
 def with_fit_cuts(problem: Problem, own: int) -> Problem:
     """Return the problem without the rows after its ``own`` whose numbers would make it unfit. HiGHS has cuts too."""
-    A = problem.A
-    sizes, sides = np.abs(A.data), np.abs(np.nan_to_num([problem.row_lower, problem.row_upper], posinf=0, neginf=0))
-    amounts = np.r_[
-        sides[:, :own].ravel(), np.abs(np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0)).ravel()
-    ]
-    unfit = _outside(sides[0], amounts, FIT) | _outside(sides[1], amounts, FIT)
+    A, sizes = problem.A, np.abs(problem.A.data)
+    lower, upper, *box = (
+        np.abs(np.nan_to_num(ends, posinf=0, neginf=0))
+        for ends in (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
+    )
+    amounts = np.r_[lower[:own], upper[:own], *box]
+    unfit = _outside(lower, amounts, FIT) | _outside(upper, amounts, FIT)
     unfit[entry_rows(A)[_outside(sizes, sizes[: A.indptr[own]], FIT_ENTRIES)]] = True
     unfit[:own] = False
     return restricted(problem, np.flatnonzero(~unfit), np.arange(problem.c.size)) if unfit.any() else problem
