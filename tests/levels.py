@@ -219,11 +219,11 @@ def trial(seed):
 def judged(drawn, seed, tightening, exact=None):
     """Run every verb on the model, and of `tighten` and `strengthen` those that are given.
 
-    Where the ``exact`` optimum is given, no bound may pass that. A value that was found to a solver's tolerances may be
-    that of the model to those tolerances too.
+    With an ``exact`` referee, no bound may pass its optimum. A value that was found to a solver's tolerances may be
+    that of the model to those tolerances too; and a result that seems to have another optimum goes to that referee.
     """
     problem, (tolerant, x) = drawn.problem, enumerated(drawn.problem)
-    optimum = tolerant if exact is None else exact
+    optimum = tolerant if exact is None else exact(problem)
     kind, levels = "near misses" if drawn.miss else "bilevel", lm.find_levels(problem)
     counts = Counter([kind, {INF: "infeasible", -INF: "unbounded"}.get(optimum, "with an optimum")])
     counts.update(
@@ -231,8 +231,11 @@ def judged(drawn, seed, tightening, exact=None):
     )
     room, wrong, radius = 0 if abs(optimum) == INF else 1e-5 * (1 + abs(optimum)), [], (0, 1, None)[seed // 3 % 3]
 
-    def same(name, value):
-        if not any(value == pytest.approx(each, rel=1e-5, abs=1e-5) for each in (optimum, tolerant)):
+    def is_optimum(value):
+        return any(value == pytest.approx(each, rel=1e-5, abs=1e-5) for each in (optimum, tolerant))
+
+    def same(name, value, result=None):
+        if not is_optimum(value) and not (exact and result is not None and is_optimum(exact(result))):
             wrong.append(f"{name} gives {value}")
 
     def below(name, result):
@@ -258,12 +261,12 @@ def judged(drawn, seed, tightening, exact=None):
         else:
             same("solve", problem.sign * solution.objective)
         for verb in tightening:
-            same(verb.__name__, enumerated(verb(problem, SECONDS))[0])
-        same("reformulate", enumerated(reformulated := lm.reformulate(problem, SECONDS))[0])
+            same(verb.__name__, enumerated(tighter := verb(problem, SECONDS))[0], tighter)
+        same("reformulate", enumerated(reformulated := lm.reformulate(problem, SECONDS))[0], reformulated)
         counts.update(["pairs replaced"] * any(name.startswith("rest(") for name in reformulated.column_names))
         try:
             mip = lm.to_mip(problem, SECONDS)
-            same("to_mip", problem.sign * optimise(mip, integer=mip.integer)[0])
+            same("to_mip", problem.sign * optimise(mip, integer=mip.integer)[0], mip)
             counts["MIPs"] = 1
         except lm.LpccError as error:
             wrong.extend([f"to_mip fails: {error}"] * ("big-M" not in str(error)))

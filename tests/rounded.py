@@ -26,8 +26,9 @@ def rounded(seed):
 
 def trial(seed):
     drawn = rounded(seed)
-    exact = optimum(drawn.problem, number=decimal)[0]
-    counts, lines = judged(drawn, seed, [lm.tighten, lm.strengthen], float(exact))
+    counts, lines = judged(
+        drawn, seed, [lm.tighten, lm.strengthen], lambda problem: float(optimum(problem, number=decimal)[0])
+    )
     levels = lm.find_levels(drawn.problem)
     counts["with an identity that is not exact"] = int(levels is not None and not levels.identities.exact.all())
     return counts, lines
