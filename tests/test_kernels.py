@@ -1,6 +1,8 @@
 import os
+import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from lpccmat.solving.engines import stable
 from lpccmat.support import threads
 from lpccmat.support.components import components
 from lpccmat.support.kernels import kernel
+from lpccmat.support.kernels.tiers import in_mode
 from tests import twins
 
 HEAD = "from lpccmat.support.kernels import kernel\n"
@@ -99,3 +102,23 @@ def test_components_match_scipy():
         tails, heads = rng.integers(nodes, size=(2, rng.integers(2 * nodes)))
         graph = sparse.coo_array((np.ones(tails.size), (tails, heads)), shape=(nodes, nodes))
         assert components(tails, heads, nodes).tolist() == connected_components(graph, directed=False)[1].tolist()
+
+
+@kernel
+def _slow_arrays(count):
+    total = 0.0
+    for k in range(count):
+        total += np.sqrt(k)
+    return np.full(1, total), np.zeros(2, np.int64)
+
+
+def test_ctrl_c_in_a_compiled_kernel_on_the_calling_thread_stays_a_keyboard_interrupt():
+    def call_for_ever():
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        while True:
+            _slow_arrays(20_000_000)
+
+    with in_mode("compiled"):
+        _slow_arrays(1)
+        with pytest.raises(KeyboardInterrupt):
+            call_for_ever()

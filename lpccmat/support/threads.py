@@ -230,8 +230,5 @@ def in_chunks(work: Callable[[int, int], Result], count: int, chunk: int, clock:
             clock.check()
             done[start] = work(start, min(start + chunk, count))
 
-    if len(starts) == 1:  # one chunk is too short to be worth a thread
-        _within(clock, drain)
-    else:
-        run_all([drain] * min(len(starts), clock.threads), clock)
+    run_all([drain] * min(len(starts), clock.threads), clock)
     return [done[start] for start in starts]

@@ -110,7 +110,15 @@ class Kernel:
                     call = partial(self._in_turn, arguments)
                     if results := call() if self._can_undo or self._loaded else run_all([call], Clock())[0]:
                         return results[0]
-        return self._compiled(*arguments)
+        try:
+            return self._compiled(*arguments)
+        except SystemError as error:  # Numba wraps a Ctrl-C that arrives while it hands an array back
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
 
     def _load_if_due(self, arguments: tuple[Any, ...]) -> None:
         if self._loaded is not None or (chosen := mode()) == "python":
