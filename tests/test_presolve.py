@@ -1,4 +1,6 @@
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy import sparse
 import lpccmat as lm
 from lpccmat.presolve import presolved
 from lpccmat.presolve.propagation import implied_box
+from lpccmat.presolve.tightening import lp_box
 from lpccmat.support import sets as kept
 from lpccmat.support.threads import Clock
 from tests import exact
@@ -206,3 +209,20 @@ def test_propagation_leaves_no_bound_that_one_row_would_clearly_move(seed):
             others = sum(min(a * low[k], a * high[k]) for k, a in enumerate(A[i]) if a and k != j)
             assert max(A[i, j] * low[j], A[i, j] * high[j]) <= sides[i] - others + 0.01
     assert moved > 20
+
+
+def test_a_run_that_rests_while_it_sets_up_its_lp_holds_up_no_other():
+    problem, resting, done = lm.Problem([1, 1], [[1, 2]], row_upper=4), threading.Event(), threading.Event()
+    (paused := Clock()).pause = lambda: (resting.set(), done.wait())
+
+    def upper(clock):
+        return lp_box(problem, np.arange(2), clock, finite_too=True)[1].tolist()
+
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(upper, paused)
+        resting.wait()
+        try:
+            assert pool.submit(upper, Clock()).result(timeout=60) == pytest.approx([4, 2])
+        finally:
+            done.set()
+        assert first.result() == pytest.approx([4, 2])

@@ -5,8 +5,7 @@ each would take quadratic time. There a few directions show which sides are unbo
 the others, and the whole LP is used only while it does clearly better.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -69,6 +68,7 @@ class Extremes:
     proven: bool = True
     all_or_none: bool = False
     until: float = np.inf
+    _built: CheckedLp | None = field(default=None, init=False)
 
     def tighten(self, sides: Ints, needed: Bools) -> None:
         """Tighten the sides in this order while that pays, and the ``needed`` ones in any case."""
@@ -117,9 +117,11 @@ class Extremes:
                 sides = sides[~falls[sides]]
         return sides
 
-    @cached_property
+    @property
     def _lp(self) -> CheckedLp:
-        return warm_lp(self.window.lp, self.window.box, self.clock)
+        """A `cached_property` would, in Python 3.11, hold its class's lock while a search's helper rests in here."""
+        self._built = self._built or warm_lp(self.window.lp, self.window.box, self.clock)
+        return self._built
 
     def _each(self, sides: Ints, needed: Bools, *, push: bool = True) -> bool:
         """Solve one LP for each side that no point has reached, and say whether that paid."""
