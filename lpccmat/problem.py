@@ -66,6 +66,11 @@ class LowerLevel:
         costs: Floats = self.lp.sign * self.lp.c[self.columns] + self.gradient @ z[: self.lp.c.size]
         return costs
 
+    def duals_at(self, x: Floats) -> Floats:
+        """Return the duals of ``rows`` at a point that has the multipliers' columns too."""
+        duals: Floats = self.duals @ x[: self.duals.shape[1]]
+        return duals
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:

@@ -51,6 +51,11 @@ def separate(separators: Iterable[Separator], point: Point, clock: Clock) -> Ite
         yield from [found] if isinstance(found, Cuts) else found or ()
 
 
+def cut_off(found: list[Cuts], point: Point) -> bool:
+    """Say whether a point or ray violates one of these cuts ``A @ z >= lower``."""
+    return any((cuts.A @ point.z < np.asarray(cuts.lower) * point.one - VIOLATION).any() for cuts in found)
+
+
 def product_cuts(lifting: Lifting, products: Products) -> Cuts:
     """Return the products as cuts."""
     rows, _ = assemble(lifting, [products])

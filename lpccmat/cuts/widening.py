@@ -6,11 +6,9 @@ first, at radii that double. The whole model is left to find what they miss.
 
 from contextlib import suppress
 
-import numpy as np
-
 from lpccmat.compiler.lifting import Point
 from lpccmat.cuts.disjunctive import DisjunctiveCuts
-from lpccmat.cuts.pool import VIOLATION, Cuts
+from lpccmat.cuts.pool import Cuts, cut_off
 from lpccmat.errors import TooLargeError
 from lpccmat.support.arrays import Floats
 
@@ -41,14 +39,14 @@ class Widening:
             return []
         while cuts.radius is not None:
             found = cuts(point) if cuts.radius else []
-            if _cut_off(proven := [each for each in found if each.proven], point):  # more rows may prove the rest
+            if cut_off(proven := [each for each in found if each.proven], point):  # more rows may prove the rest
                 return proven
             idle += cuts.radius > 0
             wider, whole_parts = self._wider(point.z, cuts.radius)
             if whole_parts:
                 return found
             cuts.radius = wider if idle <= IDLE_RADII else None
-        if not self._exact and not _cut_off(found := cuts(point, SAMPLE), point):
+        if not self._exact and not cut_off(found := cuts(point, SAMPLE), point):
             return found
         return cuts(point)
 
@@ -68,7 +66,3 @@ class Widening:
             if radius and near(left, right, wider, own.rows.nnz + own.columns.nnz).rows.nnz == own.rows.nnz:
                 return None, True
         return 2 * radius or 1, False
-
-
-def _cut_off(found: list[Cuts], point: Point) -> bool:
-    return any((cuts.A @ point.z < np.asarray(cuts.lower) * point.one - VIOLATION).any() for cuts in found)

@@ -5,7 +5,6 @@ conflicts with a weight, and the weights add up to 1. Where the terms are bounde
 that starts from the LP relaxation could call the model unbounded.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, slacks
 from lpccmat.models.factoring import ONE, Affine
 from lpccmat.support.arrays import named
-from lpccmat.support.decimals import Exact, plus, rounded, summed_matrix, survives_rounding, times
+from lpccmat.support.decimals import Exact, plus, rounded, rounded_up, summed_matrix, times
 
 
 class Extreme(NamedTuple):
@@ -60,8 +59,3 @@ def _largest_gaps(builder: Builder, extreme: Extreme) -> list[float]:
 
     top = max(highest(term, extreme.way) for term in extreme.terms)
     return [rounded_up(plus(top, highest(term, -extreme.way))) for term in extreme.terms]
-
-
-def rounded_up(number: Exact) -> float:
-    """Return a float that is at least this number, and is written as it if one is."""
-    return rounded(number) if survives_rounding(number) else math.nextafter(rounded(number), math.inf)

@@ -12,8 +12,7 @@ import numpy as np
 
 from lpccmat.models.builder import Builder
 from lpccmat.models.complementarity import Terms, slacks
-from lpccmat.models.extremes import rounded_up
-from lpccmat.support.decimals import Exact, over, plus, rounded
+from lpccmat.support.decimals import Exact, over, plus, rounded, rounded_up
 
 
 class Piecewise(NamedTuple):

@@ -40,7 +40,7 @@ def duals_at(problem: Problem, x: Floats) -> tuple[dict[str, float], dict[str, f
     _hand_back_copies(stated, duals)
     reduced = stated.c - duals @ stated.A
     if (lower := stated.follower) is not None:
-        duals[lower.rows] = own = lower.duals @ x[: lower.duals.shape[1]]
+        duals[lower.rows] = own = lower.duals_at(x)
         reduced[lower.columns] = lower.signs[lower.owner] * lower.costs_at(x) - (own @ lower.lp.A)[lower.columns]
     unsigned = {} if lower is None else {problem.row_names[i]: reason for i, reason in lower.unsigned.items()}
     return Duals(_by_name(problem.row_names, duals), unsigned), _by_name(problem.column_names, reduced)

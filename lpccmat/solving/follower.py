@@ -59,7 +59,7 @@ def _best_moves(lower: LowerLevel, x: Floats, solve: Callable[[Problem], Solutio
     np.maximum.at(reach, owner, np.abs(z[columns]))
     down, up = np.maximum(down, -reach[owner]), np.minimum(up, reach[owner])
 
-    y = lower.signs[lower.row_owner] * (lower.duals @ x[: lower.duals.shape[1]])
+    y = lower.signs[lower.row_owner] * lower.duals_at(x)
     reduced, largest = cost - y @ A, np.zeros(count)
     np.maximum.at(largest, owner, sizes)
     reduced[np.abs(reduced) <= ACTIVE * np.minimum(sizes + np.abs(y) @ abs(A), largest[owner])] = 0.0

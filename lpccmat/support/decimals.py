@@ -93,6 +93,11 @@ def rounded(number: Exact) -> float:
         return math.inf if number > 0 else -math.inf
 
 
+def rounded_up(number: Exact) -> float:
+    """Return a float that is at least this number, and is written as it if one is."""
+    return rounded(number) if survives_rounding(number) else math.nextafter(rounded(number), math.inf)
+
+
 def survives_rounding(number: Exact) -> bool:
     """Say whether the nearest float is `written` as this very number.
 

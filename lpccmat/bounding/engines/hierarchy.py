@@ -20,7 +20,7 @@ from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import plain
 from lpccmat.cuts.disjunctive import DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
-from lpccmat.cuts.pool import VIOLATION, Cuts, Separator
+from lpccmat.cuts.pool import Cuts, Separator, cut_off
 from lpccmat.cuts.set_rows import set_cuts
 from lpccmat.cuts.spaces import Regions
 from lpccmat.lp.tolerances import TIE
@@ -76,11 +76,7 @@ class Stabilised:
         first = self._average is None
         self._average = point.Y if self._average is None else point.Y + INERTIA * (self._average - point.Y)
         found = self._cuts(Point(point.lifting, self._average))
-        if (
-            first
-            or self._cuts.unfinished
-            or any((cuts.A @ point.z < np.asarray(cuts.lower) - VIOLATION).any() for cuts in found)
-        ):
+        if first or self._cuts.unfinished or cut_off(found, point):
             return found
         return self._cuts(point)
 
