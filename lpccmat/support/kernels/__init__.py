@@ -16,7 +16,17 @@ from lpccmat.support.kernels.missing import FIRST_JOBS
 from lpccmat.support.kernels.optional import OptionalKernels
 from lpccmat.support.kernels.tiers import Kernel, Team
 
-__all__ = ["OptionalKernels", "Team", "intrinsic", "kernel", "kernel_like", "lean", "needed_by_all", "shared"]
+__all__ = [
+    "OptionalKernels",
+    "Team",
+    "by_type",
+    "intrinsic",
+    "kernel",
+    "kernel_like",
+    "lean",
+    "needed_by_all",
+    "shared",
+]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,6 +59,19 @@ def lean(function: Function) -> Function:
     """
     vars(function)[MARK] = Part(function, "lean")
     return function
+
+
+def by_type(*classes: type) -> Callable[[Function], Function]:
+    """Make a part that calls the method of its own name on its first argument, as its body does.
+
+    Compiled, that argument is one of these named tuples, whose methods are `lean`. In Python it can be any object.
+    """
+
+    def mark(function: Function) -> Function:
+        vars(function)[MARK] = Part(function, "by_type", classes)
+        return function
+
+    return mark
 
 
 def intrinsic(typer: Callable[..., Any]) -> Callable[[Function], Function]:

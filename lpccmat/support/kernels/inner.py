@@ -41,10 +41,17 @@ def linked(part: Part) -> Any:
 def _callable_from_kernels(part: Part) -> Any:
     if part.kind == "intrinsic":
         return intrinsic(part.typer)
+    return _lowering(part)[0]
+
+
+@cache
+def _lowering(part: Part) -> tuple[Any, Any]:
     function = linked(part)
 
     @cache
     def lowered(kinds: tuple[Any, ...]) -> Any:
+        if part.kind == "by_type":
+            return _lowering(dict(part.uses())[kinds[0].instance_class.__name__])[1](kinds)
         flags, context = compiler.Flags(), cpu_target.target_context
         for name, value in {**OPTIONS, "no_compile": True, "no_cpython_wrapper": True}.items():
             setattr(flags, name, value)
@@ -65,4 +72,4 @@ def _callable_from_kernels(part: Part) -> Any:
 
     infer_global(function, types.Function(Typing))
     lower_builtin(function, types.VarArg(types.Any))(call)
-    return function
+    return function, lowered

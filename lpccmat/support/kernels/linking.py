@@ -16,13 +16,16 @@ class Part(NamedTuple):
     """A function as it was written, and how to compile it."""
 
     function: Any
-    kind: Literal["kernel", "lean", "intrinsic"]
+    kind: Literal["kernel", "lean", "intrinsic", "by_type"]
     typer: Any = None
     in_numpy: Any = None
     """A faster form to run as Python, if there is one."""
 
     def uses(self) -> Iterator[tuple[str, Any]]:
         """Yield the module's names that the function may refer to, with a `Part` for each kernel or part."""
+        if self.kind == "by_type":
+            yield from ((each.__name__, getattr(getattr(each, self.function.__name__), MARK)) for each in self.typer)
+            return
         names = self.function.__globals__
         for name in sorted(set(_names(self.function.__code__)) & names.keys()):
             yield name, getattr(names[name], MARK, names[name])
