@@ -38,6 +38,7 @@ bench-check: .venv/installed-dev
 	$(BIN)/python -m benchmarks.applications strong local sets strengthen
 	$(BIN)/python -m benchmarks.exact files knapsacks storage bilevel limits --time-limit 5
 	$(BIN)/python -m benchmarks.structured solve stated levels strong scip mip --time-limit 5
+	$(BIN)/python -m benchmarks.outside --time-limit 5
 	$(BIN)/python -m benchmarks.spreading --time-limit 5
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.first_call

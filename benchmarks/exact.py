@@ -33,7 +33,7 @@ def ours(problem: lm.Problem, limit: float, enough: float = math.inf, **options:
     reports = []
     solution = lm.solve(problem, limit, progress=reports.append, **options)
     first = min((now.time for now in reports if math.isfinite(now.objective) and now.gap <= enough), default=math.inf)
-    return Ending(solution.time, solution.status == "optimal", solution.objective, solution.bound), first
+    return Ending.of(solution), first
 
 
 def files(limit: float, patterns: list[str]) -> None:

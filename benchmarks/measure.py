@@ -1,20 +1,23 @@
 """Timing, memory, and the units that the benchmarks report in."""
 
+import multiprocessing
 import os
 import resource
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .known import folder
+
 Size = TypeVar("Size")
+Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-PUBLIC = Path(os.environ.get("LPCCMAT_PUBLIC", Path(__file__).parents[2] / "shared" / "public"))
-APPLICATIONS = Path(os.environ.get("LPCCMAT_APPLICATIONS", Path(__file__).parents[2] / "shared" / "applications"))
-STRUCTURED = Path(os.environ.get("LPCCMAT_STRUCTURED", Path(__file__).parents[2] / "shared" / "structured"))
+PUBLIC, APPLICATIONS, STRUCTURED = map(folder, ("public", "applications", "structured"))
 
 
 def scaled(full: Size, tiny: Size) -> Size:
@@ -36,6 +39,12 @@ def seconds(work: Callable[[], object], repeat: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_own_process(work: Callable[..., Result], *arguments: object) -> Result:
+    """Return the result of a call in a forked process, which has this one's kernels and leaves it nothing."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
+        return process.submit(work, *arguments).result()
 
 
 def peak_bytes(work: Callable[[], object]) -> int:

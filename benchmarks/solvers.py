@@ -1,4 +1,4 @@
-"""Other exact solvers, timed."""
+"""How a run of an exact solver ended, and the other solvers, timed."""
 
 import math
 from pathlib import Path
@@ -13,12 +13,21 @@ from lpccmat.study.peers import scip_model
 
 from .measure import seconds
 
+GAP = 1e-4
+"""The relative gap at which the runs on large models stop."""
+
 
 class Ending(NamedTuple):
+    """A run is ``done`` if it proved the optimum, or that there is no point."""
+
     time: float
     done: bool
     objective: float
     bound: float
+
+    @classmethod
+    def of(cls, solution: lm.Solution) -> "Ending":
+        return cls(solution.time, solution.status in ("optimal", "infeasible"), solution.objective, solution.bound)
 
     def __str__(self) -> str:
         """Show the time, or at a limit the gap."""
@@ -29,12 +38,22 @@ class Ending(NamedTuple):
         gap = abs(self.bound - self.objective) / max(abs(self.objective), 1e-9)
         return f"gap {100 * gap:.2g} %" if gap < 1 else "gap over 100 %"
 
+    def lies_outside(self, sign: float, point: float, bound: float, tolerance: float) -> bool:
+        """Say whether the run's bound passes a known point, or its point a known bound. ``sign`` is 1 for a minimum."""
+        return _exceeds(sign * self.bound, sign * point, tolerance) or _exceeds(
+            -sign * self.objective, -sign * bound, tolerance
+        )
+
     def must_agree(self, *others: "Ending") -> None:
         """Stop the benchmark if an optimum lies outside what another run brackets."""
         for one, other in [pair for each in others for pair in ((self, each), (each, self)) if pair[0].done]:
             low, high = sorted((other.objective, other.bound))
-            if not low - 2e-4 * max(1, abs(low)) <= one.objective <= high + 2e-4 * max(1, abs(high)):
+            if _exceeds(one.objective, high, 2 * GAP) or _exceeds(-one.objective, -low, 2 * GAP):
                 raise AssertionError(f"{one!r} contradicts {other!r}")
+
+
+def _exceeds(value: float, limit: float, tolerance: float) -> bool:
+    return value > limit and (math.isinf(limit) or value - limit > tolerance * max(1, abs(limit)))
 
 
 def in_scip(problem: lm.Problem | Path, limit: float, gap: float = 0.0) -> Ending:
@@ -48,7 +67,7 @@ def in_scip(problem: lm.Problem | Path, limit: float, gap: float = 0.0) -> Endin
     model.setParam("limits/gap", gap)
     time, ends = seconds(model.optimize), (model.getPrimalbound(), model.getDualbound())
     objective, bound = (end * math.inf if model.isInfinity(abs(end)) else end for end in ends)
-    return Ending(time, model.getStatus() in ("optimal", "gaplimit"), objective, bound)
+    return Ending(time, model.getStatus() in ("optimal", "gaplimit", "infeasible"), objective, bound)
 
 
 def in_milp(problem: lm.Problem, limit: float) -> Ending:

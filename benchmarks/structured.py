@@ -1,15 +1,11 @@
 """Sparse, structured models, as Markdown: ``python -m benchmarks.structured TABLE``."""
 
 import argparse
-import csv
 import math
-import multiprocessing
 import sys
 import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from fnmatch import fnmatch
 from functools import partial
 
 from scipy.optimize import milp
@@ -17,12 +13,11 @@ from scipy.optimize import milp
 import lpccmat as lm
 from lpccmat.study.peers import scip_root
 
-from .measure import STRUCTURED, peak_resident_bytes, scaled, seconds
+from .known import listed
+from .measure import STRUCTURED, in_own_process, peak_resident_bytes, scaled, seconds
 from .models import worst_demand
-from .solvers import Ending, in_scip
+from .solvers import GAP, Ending, in_scip
 from .statements import read_statement
-
-GAP = 1e-4
 
 
 def models(patterns: list[str]) -> Iterator[tuple[str, lm.Problem, float, float]]:
@@ -30,12 +25,9 @@ def models(patterns: list[str]) -> Iterator[tuple[str, lm.Problem, float, float]
     if scaled(False, True):
         problem = worst_demand(3)
         yield "drawn", problem, lm.bound(problem, "lp").bound, lm.solve(problem).objective
-    elif not STRUCTURED.is_dir():
-        print("The files are absent; set LPCCMAT_STRUCTURED to their folder.")
     else:
-        for row in csv.DictReader((STRUCTURED / "values.csv").read_text().splitlines()):
-            if any(fnmatch(row["name"], pattern) for pattern in patterns):
-                yield row["name"], lm.read(STRUCTURED / f"{row['name']}.lp.gz"), float(row["lp"]), float(row["point"])
+        for file, row in listed("structured", patterns):
+            yield row["name"], lm.read(file), float(row["lp"]), float(row["point"])
 
 
 def levels(_: float, patterns: list[str]) -> None:
@@ -98,9 +90,7 @@ def stated(limit: float, patterns: list[str]) -> None:
             statement, start = read_statement(file), time.perf_counter()
             problem, spent = lm.Problem.from_levels(*statement), time.perf_counter() - start
             found = lm.solve(problem, limit, gap=GAP)
-            end = _checked(
-                name, problem, Ending(found.time, found.status == "optimal", found.objective, found.bound), point
-            )
+            end = _checked(name, problem, Ending.of(found), point)
             error = math.nan if found.x is None else abs(statement.objective(found) - found.objective)
             off = 100 * problem.sign * (found.objective - point) / abs(point)
             print(
@@ -110,7 +100,7 @@ def stated(limit: float, patterns: list[str]) -> None:
 
 
 def _checked(name: str, problem: lm.Problem, end: Ending, point: float) -> Ending:
-    if problem.sign * (end.bound - point) > 1e-6 * (1 + abs(point)):
+    if end.lies_outside(problem.sign, point, -problem.sign * math.inf, 1e-6):
         raise AssertionError(f"{name}: {end!r} passes a known point")
     return end
 
@@ -118,8 +108,7 @@ def _checked(name: str, problem: lm.Problem, end: Ending, point: float) -> Endin
 def _solved(problem: lm.Problem, limit: float) -> tuple[Ending, Ending, float]:
     """Return how a run stood after a sixth of the limit, how it ended, and this process's peak memory in GB."""
     seen = [lm.Progress(0.0, math.inf, 0.0, math.inf, 0)]
-    found = lm.solve(problem, limit, gap=GAP, progress=seen.append)
-    end = Ending(found.time, found.status == "optimal", found.objective, found.bound)
+    end = Ending.of(lm.solve(problem, limit, gap=GAP, progress=seen.append))
     then = [now for now in seen if now.time <= limit / 6][-1]
     early = end if end.time <= limit / 6 else Ending(then.time, False, then.objective, then.bound)
     return early, end, peak_resident_bytes() / 1e9
@@ -129,8 +118,7 @@ def solve(limit: float, patterns: list[str], peer: bool = True) -> None:
     """Each run of `solve` has a process of its own. SCIP's runs follow when all of those have ended."""
     runs = []
     for name, problem, _, point in models(patterns):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
-            early, ours, memory = process.submit(_solved, problem, limit).result()
+        early, ours, memory = in_own_process(_solved, problem, limit)
         print(f"{name}: {_checked(name, problem, ours, point)!r}", file=sys.stderr, flush=True)
         runs.append((name, problem, point, early, ours, memory))
     print("| Model | At a sixth | solve | From the best point (%) | Peak (GB) | SCIP |\n| --- |" + " --: |" * 5)
