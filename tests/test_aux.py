@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import itertools
+import lzma
 import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -53,11 +55,12 @@ def test_every_spelling_says_the_same(read, text):
     assert facts(read(text)) == facts(read(PLACES))
 
 
-def test_the_ending_may_be_txt_and_both_files_may_be_packed(read, tmp_path):
+@pytest.mark.parametrize(("packer", "ending"), [(gzip, "gz"), (bz2, "bz2"), (lzma, "xz")])
+def test_the_ending_may_be_txt_and_both_files_may_be_packed(read, tmp_path, packer, ending):
     expected = facts(read(PLACES, name="tariff.txt"))
-    for name, text in (("packed.aux.gz", PLACES), ("packed.mps.gz", MPS)):
-        (tmp_path / name).write_bytes(gzip.compress(text.encode()))
-    assert facts(lm.read(tmp_path / "packed.aux.gz")) == expected == facts(lm.read(STATED / "tariff.aux"))
+    for name, text in (("packed.aux", PLACES), ("packed.mps", MPS)):
+        (tmp_path / f"{name}.{ending}").write_bytes(packer.compress(text.encode()))
+    assert facts(lm.read(tmp_path / f"packed.aux.{ending}")) == expected == facts(lm.read(STATED / "tariff.aux"))
 
 
 def test_reading_the_model_alone_warns_that_its_follower_is_ignored():

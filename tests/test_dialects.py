@@ -195,7 +195,7 @@ def test_an_mps_bound_may_replace_an_infinite_one(read, lifted):
         (mps("BOUNDS\n UP b heatr 3"), "line 10: the column 'heatr' is not in COLUMNS. Did you mean 'heater'?"),
         (mps(" rhs c 7"), "line 9: row 'c' has two values in RHS"),
         (mps(" RHS d 7", " L d\n"), "line 10: RHS has a second vector, for other rows than the first"),
-        ("Max\n x\nst\n c: x + 能 + y <= 2\n <= 3\nEnd".encode("shift_jis"), "line 4: the file is not UTF-8"),
+        ("Max\n x\nst\n c: x + 能 + y <= 2\n <= 3\nEnd".encode("shift_jis"), "line 4: a comment starts inside"),
     ],
     ids=lambda item: item if isinstance(item, str) and item.startswith("line") else "",
 )

@@ -1,5 +1,7 @@
+import bz2
 import csv
 import gzip
+import lzma
 import re
 import unicodedata
 import warnings
@@ -67,6 +69,8 @@ SAVINGS = {
     "mixed accents": lambda text: text.replace("ü", unicodedata.normalize("NFD", "ü"), 1),
     "comments": lambda text: text.replace("\n", "\n* RHS 1 ENDATA\n" if "ROWS" in text else " \\ End; 3 x\n"),
     "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
 }
 
 
@@ -102,6 +106,14 @@ def test_a_code_page_is_never_guessed_in_silence(read, text, encoding, name):
     assert any(re.search(r"line \d+: .*Windows-1252.*--encoding", str(each.message)) for each in said)
     if encoding in ("latin-1", "cp1252"):
         assert (facts(guessed), guessed.column_names) == (facts(problem), problem.column_names)
+
+
+@pytest.mark.parametrize("start", ["", " ", " c: x + "])
+def test_a_letter_that_ends_in_the_byte_of_a_backslash_never_hides_terms(read, start):
+    data = f"max\n x + y\nst\n{start}淺 + y\n + z <= 1\nend".encode("gbk")
+    assert read(data, encoding="gbk").A[0, 1] == 1
+    with pytest.raises(lm.LpccError, match=r"line 4: a comment starts inside a word.*--encoding"):
+        read(data)
 
 
 def test_a_code_page_does_not_matter_in_comments_or_under_a_byte_order_mark(read):
@@ -292,8 +304,9 @@ def test_a_fault_gets_one_line_that_says_where_and_what(read, text, old, new, me
 
 
 def test_limits_count_unpacked_bytes_and_conflicts(read):
-    with pytest.raises(lm.LpccError, match="max_bytes"):
-        read(gzip.compress(b" " * 10**7), max_bytes=10**6)
+    for packer in (gzip, bz2, lzma):
+        with pytest.raises(lm.LpccError, match="max_bytes"):
+            read(packer.compress(b" " * 10**7), max_bytes=10**6)
     members = " ".join(f"x{j}:{j}" for j in range(10_000))
     text = f"min\n {' + '.join(f'x{j}' for j in range(10_000))}\nsos\n S1:: {members}\nend"
     assert read(text, max_conflicts=9999).conflict_count == 49_995_000
@@ -302,7 +315,9 @@ def test_limits_count_unpacked_bytes_and_conflicts(read):
 
 
 @pytest.mark.parametrize(
-    "content", [LP.encode(), MPS.encode(), gzip.compress(LP.encode()), MPS.encode("utf-16")], ids=len
+    "content",
+    [LP.encode(), MPS.encode(), *(each.compress(LP.encode()) for each in (gzip, bz2, lzma)), MPS.encode("utf-16")],
+    ids=len,
 )
 def test_a_file_cut_off_anywhere_is_refused(read, content):
     for size in range(len(content) - 3):

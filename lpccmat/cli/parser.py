@@ -130,7 +130,7 @@ def _limit(what: str, default: int) -> dict[str, Any]:
 
 
 _SHARED: dict[str, dict[str, Any]] = {
-    "file": {"metavar": "FILE", "help": "an LP, MPS, .nl or bilevel .aux file, plain or gzipped; or an .npz file"},
+    "file": {"metavar": "FILE", "help": "an LP, MPS, .nl or bilevel .aux file, plain or packed; or an .npz file"},
     "-o --output": {"required": True, "metavar": "OUT", "help": "ends in .mps, .lp, .mps.gz, .lp.gz or .npz"},
     "--partition": {
         "type": _partition,

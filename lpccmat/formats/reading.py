@@ -34,9 +34,10 @@ def read(
     max_bytes: float = MAX_BYTES,
     max_conflicts: float = MAX_CONFLICTS,
 ) -> Problem | Relaxation:
-    """Read a CPLEX LP, MPS, AMPL ``.nl`` or bilevel ``.aux`` file, plain or gzipped, or an ``.npz`` that lpccmat wrote.
+    """Read a CPLEX LP, MPS, AMPL ``.nl`` or bilevel ``.aux`` file, plain or packed, or an ``.npz`` that lpccmat wrote.
 
-    The content decides the format. The result is a `Problem`, except from the ``.npz`` of a `Relaxation`.
+    The content decides the format, and whether it is packed with gzip, bzip2 or xz. The result is a `Problem`, except
+    from the ``.npz`` of a `Relaxation`.
 
     Parameters
     ----------

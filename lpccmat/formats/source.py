@@ -1,22 +1,24 @@
 """A file's text, however it was packed and encoded, and messages that point into it."""
 
 import codecs
-import gzip
 import json
 import os
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 
 from lpccmat.errors import LpccError, TooLargeError
 
 BLOCK = 1 << 18
-OTHER_PACKERS = {b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7-Zip"}
+PACKERS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+"""How packed data starts, and its module. A module loads only when it is needed, since a Python may lack one."""
+
+PACKED = (".gz", ".bz2", ".xz")
 
 
 class FileError(LpccError):
@@ -104,33 +106,34 @@ def quoted(text: str) -> str:
 
 def beside(name: str, endings: Sequence[str]) -> Path | None:
     """Return a file that has this one's name with one of these endings in place of its own, or after it."""
-    whole = re.sub(r"(?i)\.gz$", "", name)
+    whole = os.path.splitext(name)[0] if name.lower().endswith(PACKED) else name
     stems, spelt = (os.path.splitext(whole)[0], whole), [way(end) for end in endings for way in (str, str.upper)]
-    paths = (f"{stem}{end}{packed}" for stem in stems for end in spelt for packed in ("", ".gz"))
+    paths = (f"{stem}{end}{packed}" for stem in stems for end in spelt for packed in ("", *PACKED))
     return next(
         (Path(path) for path in paths if path != name and os.access(path, os.F_OK) and os.path.isfile(path)), None
     )
 
 
 def unpacked(path: Path, max_bytes: float) -> bytes:
-    """Return the file's bytes, gunzipped if need be."""
-    too_large = TooLargeError(
-        f"{path} holds more than {max_bytes:,.0f} bytes; raise max_bytes (--max-bytes) to read it."
-    )
+    """Return the file's bytes, unpacked if need be."""
+    blocks, packer = [], None
     try:
-        if path.stat().st_size > max_bytes:
-            raise too_large
+        size = path.stat().st_size
         with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            blocks, size, at_once = [], 0, BLOCK if stream is not file else 1 + (path.stat().st_size or BLOCK)
-            while block := stream.read(at_once):
-                if (size := size + len(block)) > max_bytes:
-                    raise too_large
+            packer = next((module for start, module in PACKERS.items() if file.peek().startswith(start)), None)
+            stream, at_once = (import_module(packer).open(file), BLOCK) if packer else (file, 1 + (size or BLOCK))
+            count = 0
+            while max(size, count) <= max_bytes and (block := stream.read(at_once)):
                 blocks.append(block)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise FileError(f"{path}: the gzip data is damaged or cut off ({error}). Copy or pack it again.") from None
-    except OSError as error:
-        raise FileError(f"{path} cannot be read: {error.strerror or error}.") from None
+                count += len(block)
+    except MemoryError:
+        raise
+    except Exception as error:  # each packer has errors of its own for damage
+        if packer is None:
+            raise FileError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+        raise FileError(f"{path}: the {packer} data is damaged or cut off ({error}). Copy or pack it again.") from None
+    if max(size, count) > max_bytes:
+        raise TooLargeError(f"{path} holds more than {max_bytes:,.0f} bytes; raise max_bytes (--max-bytes) to read it.")
     return b"".join(blocks)
 
 
@@ -143,9 +146,6 @@ def check_encoding(encoding: str | None) -> None:
 
 def decoded(name: str, data: bytes, encoding: str | None) -> Source:
     """Return the text as the Unicode that its start shows, or else by ``encoding``, as UTF-8 or as Windows-1252."""
-    for magic, packer in OTHER_PACKERS.items():
-        if data.startswith(magic):
-            raise FileError(f"{name} is packed with {packer}; unpack it, or pack it with gzip.")
     form, guessed = json.detect_encoding(data), False  # the form of Unicode, which is plain UTF-8 if nothing shows one
     encoding = encoding if form == "utf-8" else form
     try:
@@ -164,11 +164,8 @@ def decoded(name: str, data: bytes, encoding: str | None) -> Source:
     page = codecs.lookup("cp1252" if guessed else encoding or "utf-8").name
     source = Source(name, text.rstrip("\x1a"), guessed, "utf-8" if page.startswith("utf") else page)
     if (at := text.find("\0")) >= 0:
-        raise source.error(1 + text.count("\n", 0, at), "a zero byte: the file is damaged, or is not text.")
-    # In GBK and Shift-JIS a letter can end in the byte of a backslash, which would hide the rest of an LP file's line.
-    if guessed and (hiding := re.search(r"(?m)^[^\\*#\n][^\\\n]*[^\0-\x7f]\\", text)):
-        message = "the file is not UTF-8, and as Windows-1252 a comment would start inside a word. Give its encoding"
-        raise source.error(1 + text.count("\n", 0, hiding.end()), f"{message} (--encoding), such as gbk or shift_jis.")
+        message = "a zero byte: the file is damaged, is not text, or is packed with none of gzip, bzip2 and xz."
+        raise source.error(1 + text.count("\n", 0, at), message)
     return source
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpccmat.errors import LpccError, suggestion
 from lpccmat.formats.auxiliary.reader import Aux
-from lpccmat.formats.source import FileError, beside, quoted
+from lpccmat.formats.source import PACKED, FileError, beside, quoted
 from lpccmat.models.interdiction import interdiction
 from lpccmat.models.levels import from_bilevel
 from lpccmat.problem import Problem
@@ -23,7 +23,7 @@ def model_path(aux: Aux) -> Path:
             wanted = Path(source.name).with_suffix(".mps").name
             raise FileError(f"{source.name} states only a follower. Put its model beside it as {wanted}, or add @MPS.")
         return path
-    names = [f"{name}{packed}" for name in (stated.text, PureWindowsPath(stated.text).name) for packed in ("", ".gz")]
+    names = [name + packed for name in (stated.text, PureWindowsPath(stated.text).name) for packed in ("", *PACKED)]
     for path in (Path(source.name).parent / name for name in names):
         if os.path.isfile(path):
             return path

@@ -35,6 +35,9 @@ _CLASSES = byte_table(dict.fromkeys(f"{ascii_letters}_(),.#~@ \n", "\1") | dict.
 
 def tokens_of(source: Source) -> Tokens:
     """Return a file's tokens, with the end of the file as the last."""
+    # In another code page than the one that was taken, this backslash may be part of a letter, and hide real terms.
+    if source.guessed and (hiding := re.search(r"(?m)^[^\\\n]*[^\0-\x7f]\\", source.text)):
+        raise source.error(1 + source.text.count("\n", 0, hiding.end()), "a comment starts inside a word.")
     words, lines = split(map(_without_comments, source.blocks()), colons_apart=True)
     count = len(words)
     kinds, values = np.full(count + 1, ord("e"), np.uint8), np.ones(count + 1)
