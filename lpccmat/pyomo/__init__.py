@@ -1,17 +1,23 @@
 """Pyomo models. This file imports nothing heavy, since ``import lpccmat`` runs it."""
 
+from __future__ import annotations
+
 import sys
-from collections.abc import Sequence
 from importlib import import_module
-from importlib.machinery import ModuleSpec
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
 
+import lazy_loader
+
+TYPE_CHECKING = False  # importing typing would take a third of that time
 if TYPE_CHECKING:
-    from lpccmat.pyomo.followers import follower
-    from lpccmat.pyomo.prices import dual
+    from collections.abc import Sequence
+    from importlib.machinery import ModuleSpec
+    from types import ModuleType
+    from typing import Any
 
-__all__ = ["dual", "follower"]
+    from lpccmat.pyomo.followers import follower as follower
+    from lpccmat.pyomo.prices import dual as dual
+else:
+    __getattr__, _, __all__ = lazy_loader.attach(__name__, submod_attrs={"followers": ["follower"], "prices": ["dual"]})
 
 FACTORIES = {
     "pyomo.opt.base.solvers": ("solver", "PyomoSolver"),
@@ -39,14 +45,6 @@ def _register(module: Any) -> None:
     # The newer factory's own method would put a wrapper in the older one too.
     doc = "lpccmat: linear programs with complementarity constraints"
     Factory.register(module.SolverFactory, "lpccmat", doc)(solver)
-
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{'prices' if name == 'dual' else 'followers'}"), name)
 
 
 class _AfterPyomo:
