@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any, Self
 
-from lpccmat.support.delays import LEDGER
 from lpccmat.support.text import json_text
 
 
@@ -54,8 +53,7 @@ class ProgressLine:
     def _show(self) -> None:
         start, width = time.perf_counter(), 0
         while not self._done.wait(0.2):
-            text = f"{self.text}  (compiling kernels)" if LEDGER.compiling else self.text
-            line = f"{time.perf_counter() - start:6.1f} s  {text}"[: shutil.get_terminal_size().columns - 1]
+            line = f"{time.perf_counter() - start:6.1f} s  {self.text}"[: shutil.get_terminal_size().columns - 1]
             print(f"{line:{width}}\r", end="", file=sys.stderr, flush=True)
             width = len(line)
         print(f"\r{'':{width + 2}}\r" if width else "", end="", file=sys.stderr, flush=True)
