@@ -375,12 +375,7 @@ class Problem(LinearProgram):
         """For the package's own use: a copy with cuts after its rows, taken as they are."""
         if not rows.lower.size:
             return self
-        return self.unchecked(
-            A=canonical(sparse.vstack([self.A, rows.A], format="csr")),
-            row_lower=np.r_[self.row_lower, rows.lower],
-            row_upper=np.r_[self.row_upper, rows.upper],
-            row_names=self.row_names + ("cut",) * rows.lower.size,
-        )
+        return self.unchecked(**self.rows_with(rows), row_names=self.row_names + ("cut",) * rows.lower.size)
 
     def write(self, path: FilePath) -> None:
         """Write to ``.mps`` or ``.lp`` (with ``.gz`` to pack it), or to ``.npz``, which loads back exactly.

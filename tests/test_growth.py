@@ -101,7 +101,7 @@ def test_three_times_the_model_is_far_from_nine_times_the_work(work_of, job, siz
 
 @pytest.mark.parametrize("verb", [lambda p: lm.bound(p, "cover", engine="projected").relaxation, lm.strengthen])
 def test_local_cuts_first_still_reach_the_cover_bound(monkeypatch, verb):
-    monkeypatch.setattr(paper, "LONG", 0)
+    monkeypatch.setattr(paper, "LEAST_COLUMNS", 0)
     literal = lm.compile(problem := battery(60), reduced=False)
     tighter = verb(problem)
     tighter = tighter.replace(conflicts=()) if isinstance(tighter, lm.Problem) else tighter

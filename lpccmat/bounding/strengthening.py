@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy import sparse
 
 from lpccmat.bounding.engines.duality import projected_identities
 from lpccmat.bounding.engines.tracker import Tracker
@@ -24,7 +23,7 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Status, Step
-from lpccmat.support.arrays import INFINITY, Matrix
+from lpccmat.support.arrays import INFINITY
 from lpccmat.support.linear import Box, LinearProgram, Rows
 from lpccmat.support.threads import Clock, OutOfTime
 
@@ -108,16 +107,9 @@ def strengthen(
         warnings.warn(f"{message} conflict. Give a time_limit to go on for that long.", LpccWarning, stacklevel=2)
     if status is Status.NUMERICAL_LIMIT:
         warnings.warn("numerical trouble stopped the cuts short of the cover bound.", LpccWarning, stacklevel=2)
-    tighter = (
-        problem.unchecked(follower=None)
-        .replace(
-            A=sparse.vstack([problem.A, cuts.A[stated]]),
-            row_lower=np.r_[problem.row_lower, cuts.lower[stated]],
-            row_upper=np.r_[problem.row_upper, cuts.upper[stated]],
-            row_names=[*problem.row_names, *names],
-        )
-        .derived_from(problem)
-    )
+    rows = problem.rows_with(Rows(cuts.A[stated], cuts.lower[stated], cuts.upper[stated]))
+    tighter = problem.unchecked(follower=None).replace(**rows, row_names=[*problem.row_names, *names])
+    tighter = tighter.derived_from(problem)
     tracker.clock.explain_delay()
     if status is Status.INTERRUPTED:
         raise Interrupted(tighter)
@@ -156,9 +148,7 @@ def _chosen(lp: WithCuts, known: Box, max_cuts: int | None, max_density: float, 
 
 
 def _solved(lp: LinearProgram, cuts: Rows, clock: Clock) -> Claim:
-    A = Matrix(sparse.vstack([lp.A, cuts.A], format="csr"))
-    sides = {"row_lower": np.r_[lp.row_lower, cuts.lower], "row_upper": np.r_[lp.row_upper, cuts.upper]}
-    lp = lp.changed(c=lp.sign * lp.c, sense="min", A=A, **sides)
-    if sifting.suits(*A.shape):
+    lp = lp.changed(c=lp.sign * lp.c, sense="min", **lp.rows_with(cuts))
+    if sifting.suits(*lp.A.shape):
         return sifting.solve(lp, None, clock)
     return (solver := Solver(lp, clock)).claim(solver.run())

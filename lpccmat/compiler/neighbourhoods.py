@@ -11,7 +11,7 @@ import numpy as np
 
 from lpccmat.errors import LpccError, TooLargeError
 from lpccmat.support.arrays import Ints, Matrix, as_matrix, frozen
-from lpccmat.support.kernels import kernel
+from lpccmat.support.kernels import kernel, lean
 
 STRIDE = 16
 
@@ -48,6 +48,19 @@ class Surroundings:
         """Return the neighbourhoods of the disjunctions with these sides, unless they have over ``most`` columns."""
         return self.from_columns(_pattern(left), _pattern(right), radius, most)
 
+    def wider(self, left: Matrix, right: Matrix, radius: int, most: float) -> tuple[Neighbourhoods | None, bool]:
+        """Double the radius until it takes in more rows. Return what is then near, up to ``most`` columns.
+
+        Also say whether the given radius had all the rows that any can have.
+        """
+        rows = self.near(left, right, radius).rows.nnz
+        while True:
+            near = self.near(left, right, radius := 2 * radius or 1)
+            if not 0 < near.columns.nnz <= most:
+                return None, False
+            if near.rows.nnz > rows or radius > self._rows[1].size:
+                return near, near.rows.nnz == rows
+
     def from_columns(self, left: Pattern, right: Pattern, radius: int, most: float) -> Neighbourhoods:
         """The same, for sides that are given as bare patterns."""
         (m, n), count, sides = self._shape, left[0].size - 1, (_for_kernel(left), _for_kernel(right))
@@ -64,6 +77,16 @@ class Surroundings:
                 )
             room = int(min(4 * room, most + 1))
         return Neighbourhoods(int(radius), _matrix(rows, m), _matrix(columns, n))
+
+
+@lean
+def place_in_row(indptr: Ints, indices: Ints, i: np.int64, j: np.int64) -> int:
+    """Return the place of the entry (i, j) in a sorted pattern, or -1. Row i must not be empty."""
+    low, high = int(indptr[i]), int(indptr[i + 1])
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if indices[middle] <= j else (low, middle)
+    return low if indices[low] == j else -1
 
 
 def _pattern(A: Matrix) -> Pattern:

@@ -16,7 +16,7 @@ from lpccmat.compiler.lifting import Lifting
 from lpccmat.compiler.neighbourhoods import Neighbourhoods
 from lpccmat.lp.highs import load
 from lpccmat.problem import Problem
-from lpccmat.support.arrays import Ints, Matrix, canonical, units
+from lpccmat.support.arrays import Ints, Matrix, units
 from lpccmat.support.files import FilePath
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram, Rows
@@ -57,13 +57,7 @@ class Relaxation(LinearProgram):
 
     def with_rows(self, rows: Rows, blocks: Sequence[Numbered]) -> "Relaxation":
         """Return a copy with more rows at the end."""
-        return replace(
-            self,
-            A=canonical(sparse.vstack([self.A, rows.A], format="csr")),
-            row_lower=np.concatenate([self.row_lower, rows.lower]),
-            row_upper=np.concatenate([self.row_upper, rows.upper]),
-            layout=replace(self.layout, blocks=(*self.layout.blocks, *blocks)),
-        )
+        return replace(self, **self.rows_with(rows), layout=replace(self.layout, blocks=(*self.layout.blocks, *blocks)))
 
     def as_problem(self) -> Problem:
         """Return this LP with the problem's conflicts put back, which the next level lifts."""

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from lpccmat.compiler.neighbourhoods import place_in_row
 from lpccmat.cuts.graph import Bits, Graph, adjacent, ranked, support
 from lpccmat.cuts.pool import VIOLATION
 from lpccmat.cuts.stable import Lists, NodeSets, Shape, node_sets
@@ -78,16 +79,6 @@ def _can_outweigh(weights: Floats, start: int, around: Ints, floor: float) -> bo
     return total > floor  # type: ignore[no-any-return]
 
 
-@lean
-def _place_of_edge(indptr: Ints, neighbours: Ints, i: np.int64, j: np.int64) -> int:
-    """Return where j is among the sorted neighbours of i, or -1."""
-    low, high = int(indptr[i]), int(indptr[i + 1])
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if neighbours[middle] <= j else (low, middle)
-    return low if neighbours[low] == j else -1
-
-
 @kernel
 def _edge_cover(indptr: Ints, neighbours: Ints, order: Ints) -> Lists:
     """An edge is met at its end of higher degree, and only the other end's neighbours are scanned."""
@@ -104,7 +95,7 @@ def _edge_cover(indptr: Ints, neighbours: Ints, order: Ints) -> Lists:
             for part in (own[later:], own[:later]):
                 for node in part:
                     fitting = size - 1 if around[node] == i else 0
-                    while fitting > 1 and _place_of_edge(indptr, neighbours, clique[fitting], np.int64(node)) >= 0:
+                    while fitting > 1 and place_in_row(indptr, neighbours, clique[fitting], np.int64(node)) >= 0:
                         fitting -= 1
                     if fitting == 1:
                         clique[size], size = node, size + 1
@@ -113,7 +104,7 @@ def _edge_cover(indptr: Ints, neighbours: Ints, order: Ints) -> Lists:
                 nodes.append(a)
                 for b in clique[:size]:
                     if a != b:
-                        covered[_place_of_edge(indptr, neighbours, a, b)] = True
+                        covered[place_in_row(indptr, neighbours, a, b)] = True
     return np.zeros(len(lengths), np.int64), np.array(lengths, np.int64), np.array(nodes, np.int64)
 
 

@@ -12,8 +12,8 @@ from lpccmat.cuts.pool import Cuts, cut_off
 from lpccmat.errors import TooLargeError
 from lpccmat.support.arrays import Floats
 
-LONG = 2000
-"""A model is long from this many columns."""
+LEAST_COLUMNS = 2000
+"""Local cuts come first on a model of at least this many columns."""
 
 LOCAL_SHARE, WIDEST, SAMPLE = 0.1, 1000, 32
 """Neighbourhoods are local while a sample of them holds at most this share of the columns each, and at most so many."""
@@ -52,17 +52,16 @@ class Widening:
 
     def _wider(self, z: Floats, radius: int) -> tuple[int | None, bool]:
         """Return the next radius that takes in more rows, if it is local; and whether this one has all that it can."""
-        (left, right), near = self._cuts.broken(z), self._cuts.spaces.surroundings.near
-        sample = [side[:: 1 + left.shape[0] // SAMPLE] for side in (left, right)]
-        rows, wider = near(sample[0], sample[1], radius).rows.nnz, radius
-        while wider < self._cuts.spaces.entries:
-            found = near(sample[0], sample[1], wider := 2 * wider or 1)
-            if found.columns.nnz > min(LOCAL_SHARE * z.size, WIDEST) * sample[0].shape[0]:
-                return None, False
-            if found.rows.nnz > rows:
-                return wider, False
-        with suppress(TooLargeError):
-            own = near(left, right, radius)
-            if radius and near(left, right, wider, own.rows.nnz + own.columns.nnz).rows.nnz == own.rows.nnz:
+        (left, right), around = self._cuts.broken(z), self._cuts.spaces.surroundings
+        first, second = (side[:: 1 + left.shape[0] // SAMPLE] for side in (left, right))
+        wider, has_all = around.wider(first, second, radius, min(LOCAL_SHARE * z.size, WIDEST) * first.shape[0])
+        if not has_all or wider is None:
+            return None if wider is None else wider.radius, False
+        with suppress(TooLargeError):  # the sample has all its rows, but the others may not
+            own = around.near(left, right, radius)
+            if (
+                radius
+                and around.near(left, right, wider.radius, own.rows.nnz + own.columns.nnz).rows.nnz == own.rows.nnz
+            ):
                 return None, True
         return 2 * radius or 1, False

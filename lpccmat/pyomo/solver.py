@@ -94,7 +94,7 @@ class PyomoSolver(OptSolver):  # type: ignore[misc]
 
         results, values = results_of(model, problem, solution), [] if solution.x is None else values_in(model, solution)
         if load_solutions:
-            load_values(model, values)
+            load_values(values)
             load_imports(model, solution)
             keep_in_model(model, solution, values)
         elif solution.x is not None:

@@ -33,11 +33,11 @@ def start_in(model: Any, problem: Problem) -> dict[str, float]:
 
 
 def load_into(model: Any, solution: Solution) -> None:
-    load_values(model, values_in(model, solution))
+    load_values(values_in(model, solution))
     load_imports(model, solution)
 
 
-def load_values(model: Any, values: list[tuple[Any, float]]) -> None:
+def load_values(values: list[tuple[Any, float]]) -> None:
     """Give these variables their values, and leave the others marked as stale."""
     from pyomo.core.staleflag import StaleFlagManager
 

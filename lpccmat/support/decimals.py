@@ -8,6 +8,7 @@ import math
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -24,6 +25,9 @@ WHOLE = 2.0**53
 MOST_BITS = 10_000
 """A longer fraction is rounded early, since repeated products could otherwise fill the memory."""
 
+_DECIMALS = Context(prec=700, traps=[])
+"""The sum of any two floats' decimals fits in these digits."""
+
 
 def written(number: float) -> Fraction:
     """Return the shortest decimal that reads as this finite number.
@@ -36,18 +40,15 @@ def written(number: float) -> Fraction:
     return Fraction(repr(float(number)))
 
 
-def decimal_sum(*terms: float) -> float:
-    """Return the sum of the terms as they were written, rounded once.
+def decimal_sum(a: float, b: float) -> float:
+    """Return the sum of two numbers as they were written, rounded once. It is several times as fast as `plus`.
 
     Examples
     --------
-    >>> decimal_sum(0.1, 0.2, -0.3), decimal_sum(9.548, -9.435)
-    (0.0, 0.113)
+    >>> decimal_sum(0.1, 0.2), decimal_sum(9.548, -9.435)
+    (0.3, 0.113)
     """
-    plain = sum(terms, 0.0)
-    if not math.isfinite(2 * plain) or sum(term != 0 for term in terms) < 2:
-        return plain
-    return float(sum(map(written, terms)))
+    return float(_DECIMALS.add(Decimal(repr(float(a))), Decimal(repr(float(b)))))
 
 
 def plus(a: Exact, b: Exact) -> Exact:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from lpccmat.support.arrays import Floats, Matrix, vector
+from lpccmat.support.arrays import Floats, Matrix, canonical, vector
 
 Sense: TypeAlias = Literal["max", "min"]
 Box: TypeAlias = tuple[Floats, Floats]
@@ -46,6 +48,14 @@ class LinearProgram:
     def changed(self, **changes: Any) -> "LinearProgram":
         """Return the bare LP with some fields changed, unchecked."""
         return LinearProgram(**self.arrays() | changes)
+
+    def rows_with(self, more: Rows) -> dict[str, Any]:
+        """Return the fields ``A``, ``row_lower`` and ``row_upper`` by name, with more rows at the end."""
+        return {
+            "A": canonical(sparse.vstack([self.A, more.A], format="csr")),
+            "row_lower": np.concatenate([self.row_lower, more.lower]),
+            "row_upper": np.concatenate([self.row_upper, more.upper]),
+        }
 
     def evaluate(self, x: ArrayLike) -> float:
         """Return the objective at x, in the program's own sense and with its offset."""

@@ -202,13 +202,10 @@ class Hierarchy:
 
     def _wider(self, left: Matrix, right: Matrix, *, only_tiny: bool) -> tuple[int | None, bool]:
         """Return the next radius that takes in more rows, if it is local, and whether it takes in all that it can."""
-        problem, radius, surroundings = self._problem, self._cuts.radius, self._cuts.spaces.surroundings
-        rows = 0 if radius is None else surroundings.near(left, right, radius).rows.nnz
-        while True:
-            near = surroundings.near(left, right, radius := 2 * radius if radius else 1)
-            if not 0 < near.columns.nnz <= LOCAL_SHARE * self._width * left.shape[0]:
-                return None, False
-            if near.rows.nnz > rows or radius > problem.A.nnz:
-                whole_parts = near.rows.nnz == rows
-                is_tiny = near.columns.nnz <= TINY_SHARE * self._width * left.shape[0]
-                return radius if whole_parts or is_tiny or not only_tiny else None, whole_parts
+        whole = self._width * left.shape[0]
+        near, whole_parts = self._cuts.spaces.surroundings.wider(
+            left, right, self._cuts.radius or 0, LOCAL_SHARE * whole
+        )
+        if near is None or (only_tiny and not whole_parts and near.columns.nnz > TINY_SHARE * whole):
+            return None, False
+        return near.radius, whole_parts

@@ -17,7 +17,7 @@ from lpccmat.cuts.disjunctive import BUDGET, DisjunctiveCuts
 from lpccmat.cuts.families import FAMILIES
 from lpccmat.cuts.pool import Cuts, Separator
 from lpccmat.cuts.set_rows import set_cuts
-from lpccmat.cuts.widening import LONG, Widening
+from lpccmat.cuts.widening import LEAST_COLUMNS, Widening
 from lpccmat.presolve.tightening import boxed_problem
 from lpccmat.results import Status
 
@@ -65,7 +65,7 @@ def closure(
             problem, own = stated, [partial(set_cuts, stated), *own]
         cuts = DisjunctiveCuts(problem, lifting.disjunctions, tracker.clock, radius=radius, sets=long)
         separator: Separator = cuts
-        if radius is None and problem.c.size >= LONG:
+        if radius is None and problem.c.size >= LEAST_COLUMNS:
             separator = Widening(cuts, exact=exact)
             cuts.budget = math.inf if exact or tracker.clock.limit < math.inf else BUDGET
         status = Rounds(plain(problem), tracker, Settings(stage)).run([separator, *own])

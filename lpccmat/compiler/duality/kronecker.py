@@ -14,6 +14,7 @@ from lpccmat.compiler.duality.columns import LeaderLifting
 from lpccmat.compiler.factors import Csr
 from lpccmat.compiler.kronecker import Products, Side
 from lpccmat.compiler.levels.identities import Identities
+from lpccmat.compiler.neighbourhoods import place_in_row
 from lpccmat.lp.rounding import doubt
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, as_matrix, frozen
 from lpccmat.support.kernels import kernel, lean
@@ -81,15 +82,11 @@ def _by_follower(
 
 @lean
 def _place(products: tuple[Ints, Ints], i: np.int64, j: np.int64) -> int:
-    """Return the number of the product of two columns, by bisection. It is listed under one of them."""
+    """Return the number of the product of two columns, which is listed under one of them."""
     indptr, others = products
     if j < i and indptr[j] < indptr[j + 1]:
         i, j = j, i
-    low, high = int(indptr[i]), int(indptr[i + 1])
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if others[middle] <= j else (low, middle)
-    return low
+    return place_in_row(indptr, others, i, j)
 
 
 @kernel

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from lpccmat.errors import suggestion
-from lpccmat.formats.mps.lines import is_number
+from lpccmat.formats.mps.lines import is_number, number_of
 from lpccmat.formats.source import Source, quoted
 from lpccmat.support.linear import Sense
 
@@ -44,9 +44,9 @@ class Aux:
 
     def numbers(self, key: str) -> list[float]:
         for text, line, _ in self.words[key]:
-            if not is_number(text) or not abs(float(text.upper().replace("D", "E"))) < 1e20:
+            if not is_number(text) or not abs(number_of(text)) < 1e20:
                 raise self.source.error(line, f"expected a number below 1e20 in size, but found {quoted(text)}.")
-        return [float(word.text.upper().replace("D", "E")) for word in self.words[key]]
+        return [number_of(word.text) for word in self.words[key]]
 
     @property
     def sense(self) -> Sense:

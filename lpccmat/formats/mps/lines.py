@@ -198,7 +198,7 @@ def values_of(words: Words) -> Floats:
     values = words.numbers()
     if (others := np.isnan(values).nonzero()[0]).size:
         texts, which = words[others].distinct()
-        values[others] = np.array([_value(text) if is_number(text) else math.nan for text in texts])[which]
+        values[others] = np.array([number_of(text) if is_number(text) else math.nan for text in texts])[which]
     return values
 
 
@@ -207,12 +207,12 @@ def value(text: str, source: Source, number: int) -> float:
     if not is_number(text):
         hint = "Write a decimal point and no separators." if "," in text else "Correct the line."
         raise source.error(number, f"expected a number, but found {quoted(text)}. {hint}")
-    return _value(text)
+    return number_of(text)
 
 
 def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
-def _value(text: str) -> float:
+def number_of(text: str) -> float:
     return float(text.upper().replace("D", "E"))

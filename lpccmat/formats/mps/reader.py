@@ -1,7 +1,7 @@
 """The reader for free and fixed MPS files, in the dialects of docs/formats.md."""
 
-import decimal
 import math
+import operator
 import re
 from collections.abc import Callable
 
@@ -18,6 +18,7 @@ from lpccmat.formats.sets import SosSet
 from lpccmat.formats.source import FileError, Source, quoted
 from lpccmat.models.builder import OBJECTIVE
 from lpccmat.support.arrays import Bools, Floats, Ints, ranges
+from lpccmat.support.decimals import decimal_sum
 
 ARROWS = {"IF": "->", "OI": "<-", "FF": "<->"}
 PULP_MAXIMUM = re.compile(r"(?im)^[ \t]*\*[ \t]*SENSE:[ \t]*MAX")
@@ -286,7 +287,8 @@ class _Reader:
             upward = (kinds[ranged] == ord("G")) | ((kinds[ranged] == ord("E")) & (widths[ranged] > 0))
             steps = np.where(upward, 1.0, -1.0) * np.abs(widths[ranged])
             in_floats = self.source.text.startswith(OUR_NAME) and self.chosen.get("RANGES") == FLOAT_RANGES
-            others = sides[ranged] + steps if in_floats else _decimal_sums(sides[ranged], steps)
+            add = operator.add if in_floats else decimal_sum
+            others = np.array(list(map(add, sides[ranged].tolist(), steps.tolist())))
             upper[ranged[upward]], lower[ranged[~upward]] = others[upward], others[~upward]
 
     def _settle_sense(self) -> None:
@@ -318,10 +320,3 @@ class _Reader:
             draft.upper |= dict.fromkeys(unbounded, 1.0)
             message = "a marked integer with no bounds is binary, as in CPLEX; lp_solve leaves it unbounded."
             self.source.warn("marked", self.marked_integer[min(unbounded)], message)
-
-
-def _decimal_sums(first: Floats, second: Floats) -> Floats:
-    """Add the numbers as they were written, and round once. Fractions would take most of the time of a reading."""
-    with decimal.localcontext(decimal.Context(prec=700, traps=[])):
-        terms = (map(decimal.Decimal, map(repr, part.tolist())) for part in (first, second))
-        return np.array([float(a + b) for a, b in zip(*terms, strict=True)])

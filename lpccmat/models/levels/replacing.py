@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from lpccmat.errors import LpccError
 from lpccmat.models.levels import with_conditions
@@ -16,7 +15,7 @@ from lpccmat.models.levels.statement import over_rows_of, with_continuous_follow
 from lpccmat.problem import LowerLevel, Problem, Statement
 from lpccmat.support.arrays import Floats, Ints, Matrix, entry_rows
 from lpccmat.support.conflicts import distinct_pairs
-from lpccmat.support.linear import Box
+from lpccmat.support.linear import Box, Rows
 
 REMEDY = "Make the change in the model that went into from_bilevel or from_levels, and call that again."
 
@@ -97,12 +96,8 @@ def _derived_again(lower: LowerLevel, statement: Statement, wanted: Problem) -> 
     new = with_conditions(over_rows_of(changed, lower), replace(statement, problem=changed))
     if (count := old.A.shape[0]) == wanted.A.shape[0]:
         return new
-    return new.replace(
-        A=sparse.vstack([new.A, _widened(wanted.A[count:, :n], new.c.size)]),
-        row_lower=np.r_[new.row_lower, wanted.row_lower[count:]],
-        row_upper=np.r_[new.row_upper, wanted.row_upper[count:]],
-        row_names=new.row_names + wanted.row_names[count:],
-    )
+    added = Rows(_widened(wanted.A[count:, :n], new.c.size), wanted.row_lower[count:], wanted.row_upper[count:])
+    return new.replace(**new.rows_with(added), row_names=new.row_names + wanted.row_names[count:])
 
 
 def _stated_sides(stated: Problem, old: Problem, wanted: Problem, sides: Box) -> Box:
