@@ -7,10 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import median
 
 import numpy as np
+import psutil
 
 import lpccmat as lm
 
@@ -21,10 +24,32 @@ ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "data" / "cases"
 
 
+def compilers(cache: Path) -> list[psutil.Process]:
+    """Return the background processes that compile into a folder."""
+    processes = psutil.process_iter(["cmdline"])
+    return [each for each in processes if Path((each.info["cmdline"] or [""])[-1]).is_relative_to(cache)]
+
+
+def end_compilers(cache: Path) -> None:
+    for process in compilers(cache):
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+@contextmanager
+def empty_cache() -> Iterator[dict[str, str]]:
+    """Yield the setting for an empty cache. What still compiles into it at the end would slow the next run."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        try:
+            yield {"NUMBA_CACHE_DIR": folder}
+        finally:
+            end_compilers(Path(folder))
+
+
 def run(arguments: list[str], cold: bool) -> tuple[float, bytes]:
     """Return a process's time, and what it printed."""
-    with tempfile.TemporaryDirectory() as empty:
-        names = os.environ | {"LPCCMAT_KERNELS": "auto"} | ({"NUMBA_CACHE_DIR": empty} if cold else {})
+    with empty_cache() as empty:
+        names = os.environ | {"LPCCMAT_KERNELS": "auto"} | (empty if cold else {})
         start = time.perf_counter()
         done = subprocess.run([sys.executable, *arguments], cwd=ROOT, env=names, capture_output=True, check=True)
         return time.perf_counter() - start, done.stdout

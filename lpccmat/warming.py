@@ -3,7 +3,6 @@
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import as_completed
 
 import numpy as np
 
@@ -17,8 +16,12 @@ from lpccmat.problem import Problem
 from lpccmat.solving import solve
 from lpccmat.solving.engines import dense
 from lpccmat.study.instances import generate
+from lpccmat.support.kernels.forking import PREPARING
 from lpccmat.support.kernels.tiers import in_mode, runs_from_the_cache
 from lpccmat.support.threads import cores
+
+MOST_PROCESSES = 4
+"""A process takes up to a gigabyte, and more of them would only wait for the longest step."""
 
 
 def warm_up(progress: Callable[[str], None] | None = None) -> float:
@@ -28,24 +31,22 @@ def warm_up(progress: Callable[[str], None] | None = None) -> float:
     to keep it in, an `LpccWarning` comes first, and the kernels then serve this process alone.
     """
     start = time.perf_counter()
-    from lpccmat.support.kernels import background, compiled
+    with PREPARING:
+        from lpccmat.support.kernels import background, storage
 
-    missing = list[Callable[[], None]]()
-    for name, work in STEPS.items():
+    missing = list[Callable[[], object]]()
+    for name, step in STEPS.items():
         if progress is not None:
             progress(name)
-        if not runs_from_the_cache(work):
-            if not missing and (reason := compiled.why_nothing_is_kept()):
+        if not runs_from_the_cache(step):
+            if not missing and (reason := storage.why_nothing_is_kept()):
                 warnings.warn(reason, LpccWarning, stacklevel=2)
-            missing.append(work)
-    jobs = {background.compilers().submit(work): work for work in missing if cores() > 1}
-    try:
-        with in_mode("compiled"):
-            for work in (jobs[job] for job in as_completed(jobs)) if jobs else missing:
-                work()
-    finally:
-        for job in jobs:
-            job.cancel()
+            missing.append(step)
+    if (processes := min(cores(), len(missing), MOST_PROCESSES)) > 1:
+        background.share_out(missing, processes)
+    with in_mode("compiled"):
+        for work in missing:
+            work()
     return time.perf_counter() - start
 
 

@@ -2,14 +2,14 @@
 
 import json
 import os
-import subprocess
-import sys
+from functools import partial
 from itertools import count
 
 import psutil
 import pytest
 
 import lpccmat as lm
+from benchmarks.first_call import compilers, end_compilers
 from benchmarks.models import bilevel
 from lpccmat.bounding.methods import stages, strong
 from lpccmat.cuts import membership
@@ -17,21 +17,15 @@ from lpccmat.lp.dense import primal
 from lpccmat.solving import trees
 from lpccmat.solving.engines import dense
 from tests.paths import CASES, ROOT, STATED
+from tests.scripts import run_script
 
 HEAD = "import sys, numpy as np\nfrom lpccmat.support.kernels import kernel, tiers\n"
 
 
 @pytest.fixture
 def run(tmp_path):
-    def run(code, **settings):
-        (tmp_path / "script.py").write_text(code)
-        names = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "LPCCMAT_KERNELS": "auto"} | settings
-        command = [sys.executable, "script.py"]
-        done = subprocess.run(command, cwd=tmp_path, env=names, capture_output=True, text=True, timeout=120)
-        assert done.returncode == 0, done.stderr[-2000:]
-        return done
-
-    return run
+    yield partial(run_script, tmp_path, LPCCMAT_KERNELS="auto")
+    end_compilers(tmp_path)
 
 
 def test_small_models_are_answered_without_the_heavy_libraries(run):
@@ -58,8 +52,8 @@ def count(counts, times):
 
 COUNTING = f"""{HEAD}from slow import count
 from lpccmat.support.kernels import storage
-counts, compiled_here = np.zeros(2, np.int64), []
-storage.Stored.save_overload = lambda *_: compiled_here.append(True)
+counts, compiled_here, new_entry = np.zeros(2, np.int64), [], storage.new_entry
+storage.new_entry = lambda name: compiled_here.append(name) or new_entry(name)
 {{}}
 print(count(counts, 4), count(counts, 400_000_000), counts.tolist(), bool(compiled_here))
 """
@@ -78,21 +72,33 @@ def test_a_long_call_is_undone_once_another_process_has_compiled_it_and_a_read_o
 ):
     (tmp_path / "slow.py").write_text(SLOW)
     first = run(COUNTING.format(""))
-    assert (first.stdout, first.stderr.count("compiling kernels")) == (f"{COUNTED} False\n", 1)
+    assert first.stdout == f"{COUNTED} False\n"
+    (notice,) = first.stderr.splitlines()
+    assert "LPCCMAT_KERNELS=foreground" in notice
     os.utime(tmp_path / "slow.py", (0, 0))  # an image's layers do not keep dates exactly
     second = run(COUNTING.format(UNWRITABLE))
     assert (second.stdout, second.stderr) == (first.stdout, "")
 
 
 @pytest.mark.long
-def test_a_damaged_kernel_is_compiled_again_and_without_another_process_in_this_one(run, tmp_path):
+@pytest.mark.parametrize(
+    "before",
+    [
+        "__import__('os').environ['LPCCMAT_KERNELS'] = 'foreground'",
+        "sys.executable = 'no/such/python'",
+        "sys.executable = './host'",
+        "sys.executable = './python-that-fails'",
+        "sys.frozen = True",
+    ],
+)
+def test_without_another_process_a_slow_kernel_is_compiled_in_this_one(run, tmp_path, before):
     (tmp_path / "slow.py").write_text(SLOW)
-    run(f"{HEAD}from slow import count\ncount(np.zeros(2, np.int64), 1)", LPCCMAT_KERNELS="compiled")
-    (stored,) = (tmp_path / "cache").rglob("*.kernel")
-    stored.write_bytes(stored.read_bytes()[:100])
-    assert run(COUNTING.format("")).stdout == f"{COUNTED} True\n"
-    stored.unlink()
-    assert run(COUNTING.format("sys.executable = 'no such program'")).stdout == f"{COUNTED} True\n"
+    for name, command in {"host": "touch started", "python-that-fails": "exit 1"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{command}\n")
+        (tmp_path / name).chmod(0o755)
+    assert run(COUNTING.format(before)).stdout == f"{COUNTED} True\n"
+    assert not compilers(tmp_path)
+    assert not (tmp_path / "started").exists()
 
 
 @pytest.mark.long
@@ -100,33 +106,74 @@ def test_with_nowhere_to_keep_kernels_warm_up_says_so_at_once_and_a_run_still_co
     (tmp_path / "slow.py").write_text(SLOW)
     (tmp_path / "file").touch()
     nowhere = "storage.usual_folders = lambda: [__import__('pathlib').Path('file/cache')]"
-    done = run(COUNTING.format(f"{nowhere}\nfrom lpccmat.cli import main\nprint(main(['warm-up']))"))
+    done = run(
+        COUNTING.format(f"{nowhere}\nfrom lpccmat.cli import main\nprint(main(['warm-up']))"), TMPDIR=str(tmp_path)
+    )
     assert done.stdout.endswith(f"2\n{COUNTED} False\n")
-    assert "cannot be kept, since none of these folders can be written: file" in done.stderr
+    assert "cannot be kept, since none of these folders can be written" in done.stderr
 
 
-def test_the_time_limit_stops_a_kernel_that_runs_as_python_and_no_compiler_outlives_the_process(run, tmp_path):
+def test_the_time_limit_stops_a_kernel_that_runs_as_python(run, tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
-    code = f"""{HEAD}import time
-from slow import count
-from lpccmat.support.kernels import background
+    code = f"""{HEAD}from slow import count
 from lpccmat.support.threads import Clock, OutOfTime
-background.START, tiers.PATIENCE, counts = "import time; time.sleep(600)", 0.0, np.zeros(2, np.int64)
-clock = Clock()
-def stop_it():
-    while not background.compilers()._processes:
-        time.sleep(0.01)
-    clock.cancel()
-__import__("threading").Thread(target=stop_it).start()
+tiers.Kernel._opening, counts = 600.0, np.zeros(2, np.int64)
 try:
-    with clock.enforced():
+    with Clock(0.01).enforced():
         count(counts, 10**15)
 except OutOfTime:
-    print(counts.tolist(), background.compilers()._processes[0].pid)
+    print(counts.tolist())
 """
-    counts, _, compiler = run(code).stdout.rpartition(" ")
-    assert counts == "[0, 0]"
-    assert not psutil.pid_exists(int(compiler))
+    assert run(code).stdout == "[0, 0]\n"
+
+
+TWO_TYPES = f"""{SLOW}
+from lpccmat.support.kernels import OptionalKernels
+def whole(): count(np.zeros(2, np.int64), 1)
+def real(): count(np.zeros(2), 1)
+WHOLE, REAL = OptionalKernels(whole), OptionalKernels(real)
+"""
+
+
+def test_what_a_short_run_orders_serves_the_next_one_for_those_types_alone(run, tmp_path):
+    (tmp_path / "slow.py").write_text(TWO_TYPES)
+    assert run("import slow; print(slow.WHOLE.are_ready())").stdout == "False\n"
+    assert not psutil.wait_procs(compilers(tmp_path), timeout=100)[1]
+    code = f"""{HEAD}from slow import *
+print(WHOLE.are_ready(), REAL.are_ready(), count(np.zeros(2), 3), len(count._dispatcher.signatures))"""
+    assert run(code, LPCCMAT_KERNELS="foreground").stdout == "True False 2.0 1\n"
+
+
+@pytest.mark.long
+def test_threads_that_share_a_counter_take_each_task_once_while_their_kernel_changes_over(run, tmp_path):
+    (tmp_path / "slow.py").write_text(f"""{HEAD}from lpccmat.support.kernels.instructions import atomic_add
+@kernel
+def take(counter, count):
+    total = 0
+    for _ in range(count):
+        total += atomic_add(counter, 0, 1)
+    return total
+""")
+    code = f"""{HEAD}from concurrent.futures import ThreadPoolExecutor
+from slow import take
+counter = np.zeros(1, np.int64)
+def work(_):
+    totals = []
+    while take._dispatcher is None or len(totals) % 50:
+        totals.append(take(counter, 20_000))
+    return sum(totals)
+total, taken = sum(ThreadPoolExecutor(3).map(work, range(3))), int(counter[0])
+print(total == taken * (taken - 1) // 2)
+"""
+    assert run(code).stdout == "True\n"
+
+
+@pytest.mark.parametrize("mode", ["auto", "compiled"])
+def test_kernels_run_as_python_if_numba_is_turned_off_in_its_own_settings(run, mode):
+    code = f"""{SLOW}import numba
+numba.config.DISABLE_JIT = True
+print(count(np.zeros(20_000), 3))"""
+    assert run(code, LPCCMAT_KERNELS=mode).stdout == "2.0\n"
 
 
 @pytest.mark.parametrize("looks", [2, 10**9], ids=["ready in mid-search", "never ready"])

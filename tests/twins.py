@@ -10,8 +10,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from lpccmat.support.kernels import compiled, interpreted
-from lpccmat.support.kernels.linking import Part
+from lpccmat.support.kernels import interpreted
+from lpccmat.support.kernels.parts import Part, uses
 from lpccmat.support.kernels.tiers import Kernel
 
 
@@ -22,7 +22,13 @@ def all_kernels():
 
 def reached(parts):
     """Return these parts, and all that they call."""
-    return set(parts).union(*(reached([used]) for part in parts for _, used in part.uses() if isinstance(used, Part)))
+    used = {
+        each
+        for part in parts
+        for each in (*uses(part.function).values(), *part.methods().values())
+        if isinstance(each, Part)
+    }
+    return set(parts) | (reached(used) if used else set())
 
 
 def same(a, b):
@@ -42,7 +48,7 @@ def compared(calls_each, seconds):
         with lock:
             tried[self] += 1
             if tried[self] > calls_each and tried[self] % 37:
-                return compiled.in_numba(self._part)(*arguments)
+                return usual(self, *arguments)
             written = [array for array in interpreted.arrays(arguments) if array.flags.writeable]
             before = copy.deepcopy(written)
             until = time.perf_counter() + (seconds if agreed[self._part] else math.inf)
@@ -50,10 +56,10 @@ def compared(calls_each, seconds):
                 found = interpreted.attempt(self._part, arguments, lambda: time.perf_counter() > until)
                 ours = copy.deepcopy((found, *written))
             except interpreted.Stopped:
-                return compiled.in_numba(self._part)(*arguments)
+                return usual(self, *arguments)
             for array, old in zip(written, before, strict=True):
                 array[...] = old
-            result = compiled.in_numba(self._part)(*arguments)
+            result = usual(self, *arguments)
             if same(ours, (result, *written)):
                 agreed[self._part] += 1
             else:

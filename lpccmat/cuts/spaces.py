@@ -28,7 +28,7 @@ from lpccmat.support.arrays import (
     ranges,
     units,
 )
-from lpccmat.support.kernels import kernel_like
+from lpccmat.support.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +73,7 @@ class Space:
         return blocks
 
 
-def _combine_in_numpy(indptr: Ints, indices: Ints, data: Floats, y: Floats, sums: Floats) -> None:
-    for case, multipliers in enumerate(y):
-        on_entries = np.repeat(multipliers, np.diff(indptr))
-        used = np.flatnonzero(on_entries)
-        terms = on_entries[used] * data[used]
-        for k, weights in enumerate((terms, np.abs(terms), None)):
-            sums[k, case] = np.bincount(indices[used], weights, sums.shape[2])
-
-
-@kernel_like(_combine_in_numpy)
+@kernel
 def _combine(indptr: Ints, indices: Ints, data: Floats, y: Floats, sums: Floats) -> None:
     """Add up the terms, their sizes and their number, from zero. Most multipliers are zero, and are skipped."""
     for case in range(y.shape[0]):

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.lp.rounding import UNDERFLOW, Sum, dot, doubt, doubts, least_sums, plus, plus_product, rounded_down
+from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, doubts, plus, plus_product, rounded_down
 from lpccmat.lp.tolerances import FAR, NOISE, RESIDUE, ROW_CAP, ZERO, Objective
 from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, frozen
-from lpccmat.support.kernels import kernel, needed_by_all
+from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Box, Rows
 
 
@@ -116,14 +116,6 @@ def denoised(values: Floats) -> Iterator[Floats]:
         kept = size > share * max(1.0, size.max(initial=0.0))
         if count > (count := np.count_nonzero(kept)):
             yield np.where(kept, values, 0.0)
-
-
-@needed_by_all
-def _rehearse() -> None:
-    rows = Rows(Matrix(np.ones((1, 1))), one := np.ones(1), one)
-    dual_bound(one, 0.0, [rows], one, (one, one))
-    satisfies(rows, one, 0.0)
-    dot(one, one, 0.0), least_sums(one, np.arange(2))
 
 
 def _arrays(rows: Rows) -> tuple[Ints, Ints, Floats, Floats, Floats]:

@@ -11,9 +11,9 @@ gives the same start, and so the same scaled model to the last bit.
 
 import numpy as np
 
-from lpccmat.support.arrays import Bools, Floats, Ints, entry_rows, reduce_rows
+from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, entry_rows, reduce_rows
 from lpccmat.support.components import components
-from lpccmat.support.kernels import kernel, kernel_like
+from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram
 
 ROUNDS, STEPS = 3, 40
@@ -121,51 +121,19 @@ def _along_a_tree(tail: Ints, head: Ints, power: Ints, root: int) -> Ints:
     return result
 
 
-def _least_squares_in_numpy(tail: Ints, head: Ints, bits: Floats, weight: Floats, fit: Floats) -> None:
-    """``bincount`` and ``cumsum`` add in the order of the kernel's loops."""
-    ends, free = np.column_stack([tail, head]).ravel(), slice(fit.size - 1)
-
-    def at_nodes(at_tail: Floats, at_head: Floats) -> Floats:
-        return np.bincount(ends, np.column_stack([at_tail, at_head]).ravel(), fit.size)[free].astype(np.float64)
-
-    pull, step, before = weight * (bits + fit[tail] - fit[head]), np.zeros(fit.size), np.inf
-    residual, degree = at_nodes(-pull, pull), at_nodes(weight, weight) + 1e-12
-    for _ in range(STEPS):
-        if (norm := np.cumsum(np.r_[0.0, residual * residual / degree])[-1]) < 1e-6:
-            return
-        step[free] = residual / degree + norm / before * step[free]
-        change = step[tail] - step[head]
-        length, before = norm / np.cumsum(np.r_[0.0, weight * (change * change)])[-1], norm
-        fit[free] += length * step[free]
-        residual -= length * at_nodes(weight * change, -(weight * change))
-
-
-@kernel_like(_least_squares_in_numpy)
 def _least_squares(tail: Ints, head: Ints, bits: Floats, weight: Floats, fit: Floats) -> None:
     """Reduce ``Σ weight (bits + fit[tail] - fit[head])²`` by conjugate gradients. The last node stays put."""
-    free = fit.size - 1
-    residual, degree, step, image = np.zeros(fit.size), np.zeros(fit.size), np.zeros(fit.size), np.zeros(fit.size)
-    for k in range(bits.size):
-        pull = weight[k] * (bits[k] + fit[tail[k]] - fit[head[k]])
-        residual[tail[k]] -= pull
-        residual[head[k]] += pull
-        degree[tail[k]] += weight[k]
-        degree[head[k]] += weight[k]
-    before = np.inf
+    ends, signs = np.column_stack([tail, head]).ravel(), np.tile([1.0, -1.0], tail.size)
+    across = Matrix((signs, ends, np.arange(0, ends.size + 1, 2)), shape=(tail.size, fit.size))
+    at_nodes = across.T
+    degree = np.bincount(ends, np.repeat(weight, 2), fit.size) + 1e-12
+    degree[-1] = np.inf
+    residual, step, before = -(at_nodes @ (weight * (bits + fit[tail] - fit[head]))), np.zeros(fit.size), np.inf
     for _ in range(STEPS):
-        norm = curvature = 0.0
-        for i in range(free):
-            norm += residual[i] * residual[i] / (degree[i] + 1e-12)
-        if norm < 1e-6:
+        if (norm := np.sum(residual * residual / degree)) < 1e-6:
             return
-        for i in range(free):
-            step[i], image[i] = residual[i] / (degree[i] + 1e-12) + norm / before * step[i], 0.0
-        for k in range(bits.size):
-            change = step[tail[k]] - step[head[k]]
-            image[tail[k]] += weight[k] * change
-            image[head[k]] -= weight[k] * change
-            curvature += weight[k] * (change * change)
-        for i in range(free):
-            fit[i] += norm / curvature * step[i]
-            residual[i] -= norm / curvature * image[i]
-        before = norm
+        step = residual / degree + norm / before * step
+        pull = weight * (change := across @ step)
+        length, before = norm / np.sum(pull * change), norm
+        fit += length * step
+        residual -= length * (at_nodes @ pull)

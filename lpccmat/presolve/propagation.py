@@ -14,7 +14,7 @@ from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, plus_product, rounded_dow
 from lpccmat.lp.tolerances import ROW, ZERO
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
-from lpccmat.support.kernels import kernel, lean, needed_by_all
+from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.threads import Clock
 
@@ -85,11 +85,6 @@ def _propagated(lp: LinearProgram, model: Model, lower: Floats, upper: Floats) -
 
 def _empty_state(lp: LinearProgram) -> Ints:
     return np.zeros((3, lp.c.size + lp.row_lower.size + 1), np.int64)
-
-
-@needed_by_all
-def _rehearse() -> None:
-    probed(Problem([1, 1], [[1, 1]], row_upper=1, conflicts=[(0, 1)]), Clock())
 
 
 QUEUE, QUEUED, SEEN = range(3)

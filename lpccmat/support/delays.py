@@ -26,7 +26,7 @@ class _Ledger:
 
     def forget_threads(self) -> None:
         """A forked process has none of its parent's threads."""
-        self._lock, self._threads, self.compiling = threading.Lock(), 0, 0
+        self._lock, self._threads, self.compiling = threading.Lock(), 0, False
 
     def now(self) -> Delay:
         with self._lock:
@@ -34,13 +34,13 @@ class _Ledger:
 
     @contextmanager
     def counting(self, is_delayed: bool = True) -> Iterator[None]:
-        self.count(is_delayed)
+        self._count(is_delayed)
         try:
             yield
         finally:
-            self.count(-is_delayed)
+            self._count(-is_delayed)
 
-    def count(self, threads: int) -> None:
+    def _count(self, threads: int) -> None:
         """Note that so many more threads are delayed."""
         with self._lock:
             self._seconds += (time.perf_counter() - self._start) * (self._threads > 0)

@@ -8,48 +8,20 @@ threading, which is not safe under fork.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar, cast
 
-from lpccmat.support.kernels.linking import MARK, Part
-from lpccmat.support.kernels.missing import FIRST_JOBS
 from lpccmat.support.kernels.optional import OptionalKernels
-from lpccmat.support.kernels.tiers import Kernel, Team
+from lpccmat.support.kernels.parts import MARK, Part
+from lpccmat.support.kernels.tiers import Kernel
 
-__all__ = [
-    "OptionalKernels",
-    "Team",
-    "by_type",
-    "intrinsic",
-    "kernel",
-    "kernel_like",
-    "lean",
-    "needed_by_all",
-    "shared",
-]
+__all__ = ["OptionalKernels", "by_type", "intrinsic", "kernel", "lean"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Make a kernel. While it runs, only other calls of the same kernel may write to its arrays."""
+    """Make a kernel. Unless it is known to be compiled, only its own calls may write to its arrays meanwhile."""
     return cast(Function, Kernel(function))
-
-
-def kernel_like(in_numpy: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Make a kernel whose loops are too slow as Python. Until it is compiled, ``in_numpy`` gives the same bits."""
-    return cast(Callable[[Function], Function], partial(Kernel, in_numpy=in_numpy))
-
-
-def shared(team: Team) -> Callable[[Function], Function]:
-    """Make one of several kernels whose arrays other threads write to. Each call must end soon, even as Python."""
-    return cast(Callable[[Function], Function], partial(Kernel, team=team))
-
-
-def needed_by_all(rehearse: Function) -> Function:
-    """Mark a function that calls, on a tiny input, kernels which every run needs. They are compiled before others."""
-    FIRST_JOBS.append(rehearse)
-    return rehearse
 
 
 def lean(function: Function) -> Function:
@@ -57,8 +29,7 @@ def lean(function: Function) -> Function:
 
     It counts no references, so that calls and views cost next to nothing. From Python it runs as Python.
     """
-    vars(function)[MARK] = Part(function, "lean")
-    return function
+    return _marked(function, "lean")
 
 
 def by_type(*classes: type) -> Callable[[Function], Function]:
@@ -66,19 +37,14 @@ def by_type(*classes: type) -> Callable[[Function], Function]:
 
     Compiled, that argument is one of these named tuples, whose methods are `lean`. In Python it can be any object.
     """
-
-    def mark(function: Function) -> Function:
-        vars(function)[MARK] = Part(function, "by_type", classes)
-        return function
-
-    return mark
+    return lambda function: _marked(function, "by_type", classes)
 
 
 def intrinsic(typer: Callable[..., Any]) -> Callable[[Function], Function]:
     """Make a part that is compiled by ``typer``, as Numba's ``intrinsic`` takes it. The body is its Python form."""
+    return lambda function: _marked(function, "intrinsic", typer)
 
-    def mark(function: Function) -> Function:
-        vars(function)[MARK] = Part(function, "intrinsic", typer)
-        return function
 
-    return mark
+def _marked(function: Function, *how: Any) -> Function:
+    vars(function)[MARK] = Part(function, *how)
+    return function

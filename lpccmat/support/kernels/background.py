@@ -1,165 +1,141 @@
-"""Processes that compile kernels into the cache, while this one goes on.
+"""Processes that compile kernels into the cache. They outlive the run that starts them, so that the next run gains.
 
-A job is a function that calls or names kernels. The processes end with this one, and when they have nothing to do.
-They are plain subprocesses: `multiprocessing` would import the user's script again, and refuses to start in a worker.
+A queue is a folder of pickled jobs, each a function that calls or names kernels. All runs of one installation share
+it, and its lock lets one process work on it. That is a plain subprocess: `multiprocessing` would import the user's
+script again, and refuses to start in a worker.
 """
 
-import atexit
 import gc
 import os
 import pickle
-import shutil
 import subprocess
 import sys
 import tempfile
-import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from typing import IO, cast
+
+from filelock import FileLock, Timeout
 
 from lpccmat.support.kernels import storage
-from lpccmat.support.threads import cores
+from lpccmat.support.kernels.forking import after_fork
+from lpccmat.support.kernels.parts import digest
 
-MOST_PROCESSES = 4
-"""A process takes up to a gigabyte, and more of them would only wait for the longest job, the dense tree's."""
+IDLE_SECONDS = 3.0
+"""A process waits this long for another job, since starting again would cost about as much."""
 
-IDLE_SECONDS = 5.0
-
-START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from lpccmat.support.kernels.background import serve; serve()"
+NOTICE = (
+    "compiling kernels for this and later runs, in a background process that ends by itself; "
+    "LPCCMAT_KERNELS=foreground turns that off."
 )
 
 Job = Callable[[], object]
 
 
-class Compilers:
-    """The compiling processes. There are at least two, so that a short job need not wait for a long one."""
+class Queue:
+    """One process's view of a queue. Its user holds ``PREPARING``."""
 
-    def __init__(self) -> None:
-        self._jobs: SimpleQueue[tuple[Job, Future[bool]]] = SimpleQueue()
-        self._lock, self._count, self._unfinished = threading.Lock(), 0, 0
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._owner, self._is_closed, self._scratch = os.getpid(), False, list[Path]()
-        if storage.lasting_folder() is None:  # then they serve this process alone
-            with suppress(OSError):
-                self._scratch.append(Path(tempfile.mkdtemp(prefix="lpccmat-")))
-                storage.folders().extend(self._scratch)
-        atexit.register(self._close)
+    def __init__(self, name: str) -> None:
+        installation = digest([storage.USER, sys.executable, __file__, storage.machine()])
+        self._folder = (home := storage.folders()[1]) and home / f"{name}-{installation}"
+        self._ordered = set[str]()
+        self._process: subprocess.Popen[bytes] | None = None
 
-    def submit(self, job: Job) -> Future[bool]:
-        """The result says whether the job was done. If not, or if the cache stays empty, the caller must compile."""
-        future: Future[bool] = Future()
-        with self._lock:
-            self._jobs.put((job, future))
-            self._unfinished += 1
-            if self._count < min(self._unfinished, max(2, min(cores(), MOST_PROCESSES))):
-                try:
-                    threading.Thread(target=self._feed, name="lpccmat compiler", daemon=True).start()
-                    self._count += 1
-                except RuntimeError:  # Python is shutting down
-                    future.set_result(False)
-        return future
+    def order(self, name: str, job: Job) -> bool:
+        """Add a job, unless this process has done so before. Return False once it is done, or cannot be done.
 
-    def _feed(self) -> None:
-        """Hand jobs to one process, until there are none."""
-        process = None
-        while True:
-            try:
-                job, future = self._jobs.get(timeout=IDLE_SECONDS)
-            except Empty:
-                with self._lock:
-                    if self._jobs.empty():
-                        self._count -= 1
-                        break
-                continue
-            is_wanted, is_done = not future.done() and future.set_running_or_notify_cancel(), False
-            if is_wanted:
-                with suppress(OSError, EOFError, pickle.PickleError):
-                    is_done = _ask(process := process or self._start(), job)
-                if not is_done:
-                    _end(process)
-                    process = None
-            with self._lock:
-                self._unfinished -= 1
-            if is_wanted:
-                future.set_result(is_done)
-        _end(process)
-
-    def _start(self) -> "subprocess.Popen[bytes]":
-        with self._lock:
-            if self._is_closed or getattr(sys, "frozen", False) or not sys.executable:
-                raise OSError("there is no Python to start")
-            command, pipe = [sys.executable, "-P", "-c", START], subprocess.PIPE
-            settings = os.environ | {"LPCCMAT_KERNELS": "compiled", "OPENBLAS_NUM_THREADS": "1"}
-            # In a session of its own, it does not get the terminal's Ctrl-C.
-            process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=settings, start_new_session=True
-            )
-            self._processes = [*(each for each in self._processes if each.returncode is None), process]
-        _send(process.stdin, sys.path)
-        _send(process.stdin, storage.folders())
-        return process
-
-    def _close(self) -> None:
-        if os.getpid() == self._owner:
-            with self._lock:
-                self._is_closed = True
-            for process in self._processes:
-                process.kill()
-                process.wait()
-            for folder in self._scratch:
-                shutil.rmtree(folder, ignore_errors=True)
+        Jobs whose names begin with ``urgent`` come first, and otherwise the oldest.
+        """
+        with suppress(OSError, pickle.PickleError, AttributeError):
+            if self._folder and _can_start() and not (self._process and self._process.poll()):
+                if name not in self._ordered:
+                    self._folder.mkdir(0o700, exist_ok=True)
+                    _put(self._folder, name, job)
+                    self._ordered.add(name)
+                    storage.announce(NOTICE)
+                if (self._process and self._process.poll() is None) or _is_locked(self._folder):
+                    return True
+                if _waiting(self._folder):
+                    self._process = _start(self._folder, serve)
+                    return True
+        return False
 
 
-@cache
-def compilers() -> Compilers:
-    return Compilers()
+queue = cache(Queue)
+after_fork(queue.cache_clear)
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=compilers.cache_clear)
+def share_out(jobs: list[Job], count: int) -> None:
+    """Have so many processes do these jobs, in order, and wait for them. If they cannot start, nothing is done."""
+    with suppress(OSError), tempfile.TemporaryDirectory(prefix="lpccmat-") as folder, ExitStack() as ending:
+        for place, job in enumerate(jobs):
+            _put(Path(folder), f"{place:03}", job)
+        processes = []
+        for _ in range(count if _can_start() and storage.folders()[1] else 0):
+            processes.append(ending.enter_context(_start(Path(folder), drain)))
+            ending.callback(processes[-1].kill)
+        for process in processes:
+            process.wait()
 
 
-def _send(pipe: IO[bytes] | None, value: object) -> None:
-    assert pipe is not None
-    pipe.write(pickle.dumps(value))
-    pipe.flush()
+def _can_start() -> bool:
+    """In a frozen or embedding application, ``sys.executable`` is that application."""
+    return not hasattr(sys, "frozen") and Path(sys.executable or "").name.lower().startswith(("python", "pypy"))
 
 
-def _ask(process: "subprocess.Popen[bytes]", job: Job) -> bool:
-    _send(process.stdin, job)
-    return b"done\n" in cast(IO[bytes], process.stdout)
+def _start(folder: Path, main: Callable[[Path], None]) -> "subprocess.Popen[bytes]":
+    """Start ``main(folder)`` in a session of its own, which has no terminal and does not get its Ctrl-C."""
+    code = f"import pathlib, sys, {__name__} as own; own.{main.__name__}(pathlib.Path(sys.argv[1]))"
+    settings = {
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        "PYTHONOPTIMIZE": str(sys.flags.optimize),
+        "NUMBA_CACHE_DIR": str(Path(storage.folders()[1] or "").parent),
+        "LPCCMAT_KERNELS": "compiled",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    command, null = [sys.executable, "-P", "-c", code, str(folder)], subprocess.DEVNULL
+    return subprocess.Popen(
+        command, stdin=null, stdout=null, stderr=null, env=os.environ | settings, start_new_session=True
+    )
 
 
-def _end(process: "subprocess.Popen[bytes] | None") -> None:
-    if process is not None:
-        with suppress(OSError), process:
-            process.kill()
+def _put(folder: Path, name: str, job: Job) -> None:
+    (draft := folder / f"{name}.{os.getpid()}").write_bytes(pickle.dumps(job))
+    draft.replace(folder / f"{name}.job")
 
 
-def serve() -> None:
-    """Do the jobs that come on standard input. When that closes, the caller is gone, and this process ends at once."""
-    jobs: SimpleQueue[Job] = SimpleQueue()
-    storage.folders()[:] = pickle.load(sys.stdin.buffer)
+def serve(folder: Path) -> None:
+    """Work on a queue until it stays empty, unless another process does."""
+    with suppress(Timeout), FileLock(folder / "lock", timeout=1.0):
+        while _waiting(folder):
+            drain(folder)
+            until = time.monotonic() + IDLE_SECONDS
+            while not _waiting(folder) and time.monotonic() < until:
+                time.sleep(0.05)
 
-    def listen() -> None:
-        try:
-            while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
+def drain(folder: Path) -> None:
+    """Do jobs until there are none. A job that fails is dropped: its owner then compiles, and sees the error."""
     gc.set_threshold(200_000)  # Numba makes millions of small objects, which need not be looked over so often
-    try:
-        while True:
-            jobs.get()()
-            sys.stdout.buffer.write(b"\ndone\n")
-            sys.stdout.flush()
-    finally:
-        os._exit(1)
+    while jobs := _waiting(folder):
+        with suppress(FileNotFoundError):  # another process has taken it
+            content = jobs[0].read_bytes()
+            jobs[0].unlink()
+            with suppress(Exception):
+                pickle.loads(content)()
+
+
+def _waiting(folder: Path) -> list[Path]:
+    ranked = []
+    for job in folder.glob("*.job"):
+        with suppress(FileNotFoundError):
+            ranked.append((not job.name.startswith("urgent"), job.stat().st_mtime_ns, job))
+    return [job for *_, job in sorted(ranked)]
+
+
+def _is_locked(folder: Path) -> bool:
+    with suppress(Timeout), FileLock(folder / "lock", timeout=0):
+        return False
+    return True

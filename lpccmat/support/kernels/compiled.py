@@ -1,97 +1,129 @@
-"""Kernels in Numba. Importing this file takes longer than a small model's whole run."""
+"""Kernels in Numba, through its public interface. Importing this file takes longer than a small model's whole run."""
 
-import logging
-import threading
 from functools import cache
 from importlib import import_module
+from inspect import currentframe, signature
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic, overload
 
 from lpccmat.support.delays import LEDGER
-from lpccmat.support.kernels import inner, storage
-from lpccmat.support.kernels.linking import MARK, Part, stamp
+from lpccmat.support.kernels import storage
+from lpccmat.support.kernels.parts import MARK, NotLoaded, Part, digest, stamp
 
-NOWHERE = (
-    "compiled kernels cannot be kept, since none of these folders can be written: {}. "
-    "Set NUMBA_CACHE_DIR to one that can."
-)
+try:
+    shortcuts: Any = import_module("lpccmat.support.kernels.shortcuts")
+except (ImportError, AttributeError):
+    shortcuts = None
 
-_building, _here = threading.RLock(), threading.local()
-_built: dict[Part, Any] = {}
+OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+"""What is not stated, a part would inherit from the first kernel that calls it."""
 
-
-class _NotCached(Exception):
-    pass
-
-
-def in_numba(part: Part) -> Any:
-    """Return what compiles on its first call."""
-    with _building:
-        if part not in _built:
-            dispatcher = numba.njit(**inner.KERNEL_OPTIONS)(inner.linked(part))
-            dispatcher.is_lpccmat_kernel = True
-            if stamp(part):
-                dispatcher._cache = storage.Stored(part)
-            _built[part] = dispatcher
-        return _built[part]
+RECIPE = [stamp(code) for code in (getattr(currentframe(), "f_code", None), shortcuts and shortcuts.CODE) if code]
+"""A change to how kernels are compiled makes them all stale."""
 
 
-def kinds_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(map(numba.typeof, arguments))
+class Variant:
+    """A kernel for arguments of certain types. Its user holds ``PREPARING``."""
 
+    def __init__(self, part: Part, kinds: tuple[Any, ...]) -> None:
+        self.part, self.kinds, self.dispatcher = part, kinds, _dispatcher(part)
+        self.name = f"{part.function.__name__}-{digest([stamp(part), RECIPE, storage.machine(), _spelt(kinds)])}"
 
-def prepare(part: Part, kinds: tuple[Any, ...], *, only_cached: bool) -> bool:
-    """Load or compile a kernel for arguments of these types, and say whether it is ready."""
-    _here.only_cached = only_cached
-    try:
-        in_numba(part).compile(kinds)
-    except _NotCached:
-        return False
-    finally:
-        _here.only_cached = False
-    return True
+    @classmethod
+    def of_call(cls, part: Part, arguments: tuple[Any, ...]) -> "Variant":
+        omitted = list(signature(part.function).parameters.values())[len(arguments) :]
+        return cls(part, (*map(numba.typeof, arguments), *(numba.types.Omitted(each.default) for each in omitted)))
+
+    def is_ready(self) -> bool:
+        """Say whether `load` would not have to compile."""
+        return self.kinds in self.dispatcher.signatures or storage.find(self.name) is not None
+
+    def load(self) -> None:
+        """Make the dispatcher take these types: from the cache, or else by compiling into it."""
+        if self.kinds in self.dispatcher.signatures:
+            return
+        if (folder := storage.find(self.name)) is not None:
+            return self._compile_in(folder)
+        storage.announce("compiling kernels; 'lpccmat warm-up' does that ahead of time.")
+        LEDGER.misses += 1
+        try:
+            LEDGER.compiling = True
+            with storage.new_entry(self.name) as folder:
+                self._compile_in(folder)
+        except OSError:  # as from a full disk; this process has the kernel all the same
+            if self.kinds not in self.dispatcher.signatures:
+                raise
+        finally:
+            LEDGER.compiling = False
+
+    def _compile_in(self, folder: Path | None) -> None:
+        if folder is not None:
+            storage.cache_in(folder, self.dispatcher)
+            if shortcuts:
+                shortcuts.load_without_the_compiler(self.dispatcher)
+        try:
+            self.dispatcher.allowed = self.kinds
+            self.dispatcher.compile(self.kinds)
+        finally:
+            self.dispatcher.allowed = None
 
 
 def compile_named(module: str, name: str, kinds: tuple[Any, ...]) -> None:
-    prepare(getattr(getattr(import_module(module), name), MARK), kinds, only_cached=False)
-
-
-def why_nothing_is_kept() -> str:
-    """Return a sentence for the user, which is empty if kernels are kept."""
-    return "" if storage.lasting_folder() else NOWHERE.format(", ".join(map(str, storage.usual_folders())))
+    Variant(getattr(getattr(import_module(module), name), MARK), kinds).load()
 
 
 @cache
-def announce() -> None:
-    logging.getLogger("lpccmat").warning(
-        "lpccmat: %s",
-        why_nothing_is_kept()
-        or "compiling kernels, and running more slowly until they are ready. Those that are finished are kept for "
-        "later runs; 'lpccmat warm-up' compiles them all ahead of time.",
-    )
+def _dispatcher(part: Part) -> Any:
+    dispatcher = numba.njit(nogil=True, **OPTIONS)(_linked(part))
+    dispatcher.allowed = None
+    return dispatcher
 
 
-class _Listener(event.Listener):  # type: ignore[misc]
-    """Numba tells it when it has not found a kernel in the cache, and is about to compile."""
+def _linked(part: Part) -> Any:
+    """Return a copy of a part's function for Numba to compile. Its symbols differ from those of another version."""
+    function = part.linked(_callable_from_kernels)
+    function.__qualname__ = f"{part.function.__name__}_{stamp(part)}"
+    return function
+
+
+@cache
+def _callable_from_kernels(part: Part) -> Any:
+    if part.kind == "intrinsic":
+        return intrinsic(part.detail)
+    function, methods = _linked(part), {each: _linked(method) for each, method in part.methods().items()}
+
+    def choose(*kinds: Any) -> Any:
+        return methods[kinds[0].instance_class] if methods else function
+
+    if shortcuts:
+        shortcuts.define(function, choose, OPTIONS, counts_references=part.kind == "kernel")
+    else:
+        overload(function, jit_options=OPTIONS, strict=False)(choose)
+    return function
+
+
+def _spelt(kind: Any) -> object:
+    """A named tuple's type is printed without its module and fields."""
+    if isinstance(kind, tuple | numba.types.BaseTuple):
+        named = getattr(kind, "instance_class", None)
+        return named and (repr(named), named._fields), [*map(_spelt, kind)]
+    return str(kind)
+
+
+class _Guard(event.Listener):  # type: ignore[misc]
+    """Stops a dispatcher that is about to compile for a call's new types, so that the kernel can decide what to do."""
 
     def on_start(self, happening: Any) -> None:
-        if hasattr(happening.data["dispatcher"], "is_lpccmat_kernel"):
-            self._note(1)
-            LEDGER.misses += 1
-            if getattr(_here, "only_cached", False):
-                raise _NotCached
-            announce()
+        kinds = tuple(happening.data["args"])
+        if getattr(happening.data["dispatcher"], "allowed", kinds) != kinds:
+            raise NotLoaded
 
     def on_end(self, happening: Any) -> None:
-        if hasattr(happening.data["dispatcher"], "is_lpccmat_kernel"):
-            self._note(-1)
-
-    @staticmethod
-    def _note(change: int) -> None:
-        LEDGER.compiling += change
-        LEDGER.count(change)
+        pass
 
 
-event.register("numba:compile", _Listener())
+event.register("numba:compile", _Guard())

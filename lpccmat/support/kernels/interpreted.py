@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lpccmat.support.kernels.linking import Part
+from lpccmat.support.kernels.parts import Part
 
 STEPS = 256
 """A kernel asks whether to stop after about this many steps of its loops over a ``range``."""
@@ -22,7 +22,7 @@ class Stopped(Exception):
 
 @cache
 def in_python(part: Part) -> Callable[..., Any]:
-    return part.in_numpy or part.linked(in_python, range=_watched_range)  # type: ignore[no-any-return]
+    return part.linked(in_python, range=_watched_range)  # type: ignore[no-any-return]
 
 
 def _watched_range(*ends: int) -> Iterable[int]:

@@ -2,37 +2,44 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
 
 from lpccmat.support.delays import LEDGER
-from lpccmat.support.kernels.missing import Missing
+from lpccmat.support.kernels.forking import PREPARING
 from lpccmat.support.kernels.tiers import in_mode, mode, runs_from_the_cache
 
+BETWEEN_LOOKS = 0.5
+
 PATIENCE = 5.0
-"""They are compiled once they have been missed for this many seconds. A shorter run would end before they are ready."""
+"""If no other process compiles them, this one does once they have been missed for this many seconds."""
 
 
 class OptionalKernels:
     """The kernels that ``rehearse`` calls on a tiny input. It must be a function that a module names."""
 
     def __init__(self, rehearse: Callable[[], object]) -> None:
-        self._rehearse, self._are_loaded, self._since = rehearse, False, 0.0
-        self._missing: Missing | None = None
+        self._rehearse, self._are_loaded = rehearse, False
+        self._first_look = self._next_look = 0.0
 
     def are_ready(self) -> bool:
-        """Say whether to use them: they are compiled, or the user has chosen how kernels run."""
-        if self._are_loaded or mode() != "auto":
+        """Say whether to use them: they are loaded, or the user has chosen how kernels run. If not, order them."""
+        if self._are_loaded or mode() not in ("auto", "foreground"):
             return True
-        if LEDGER.compiling:  # a look into the cache would wait for that to end
-            return False
-        if self._missing is None:
-            self._are_loaded, self._since = runs_from_the_cache(self._rehearse), time.perf_counter()
-            self._missing = Missing(self._rehearse, partial(runs_from_the_cache, self._rehearse), between_looks=2.0)
-        elif self._missing.is_over():
-            with in_mode("compiled"):  # nothing is left to compile, unless the other process has failed
-                self._rehearse()
-            self._are_loaded = True
-        elif time.perf_counter() > self._since + PATIENCE:
-            self._missing.order()
+        if (now := time.perf_counter()) >= self._next_look and not LEDGER.compiling:
+            self._first_look = self._first_look or now
+            if runs_from_the_cache(self._rehearse):
+                self._are_loaded = True
+            elif not self._order() and now > self._first_look + PATIENCE:
+                with in_mode("compiled"):
+                    self._rehearse()
+                self._are_loaded = True
+            self._next_look = time.perf_counter() + BETWEEN_LOOKS
         LEDGER.misses += not self._are_loaded
         return self._are_loaded
+
+    def _order(self) -> bool:
+        """They have a queue of their own, so that a small kernel never waits behind them."""
+        with PREPARING:
+            from lpccmat.support.kernels.background import queue
+
+            name = f"{self._rehearse.__module__}.{self._rehearse.__name__}"
+            return mode() == "auto" and queue("rehearsals").order(name, self._rehearse)

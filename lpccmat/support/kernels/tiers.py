@@ -1,8 +1,8 @@
 """When a kernel changes from Python to Numba.
 
 A process starts in Python, without loading Numba at all. After `OPENING` seconds of that, or on a large input, each
-kernel is looked for in the cache. One that is not there stays in Python, and after `PATIENCE` seconds another process
-compiles it. A call that is still going on when that ends is undone, and made again in Numba.
+kernel is looked for in the cache. One that is not there stays in Python while another process compiles it. A call that
+is still going on when that ends is undone, and made again in Numba.
 """
 
 import os
@@ -13,29 +13,31 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial, update_wrapper
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lpccmat.errors import check_choice
 from lpccmat.support.delays import LEDGER
 from lpccmat.support.kernels import interpreted
-from lpccmat.support.kernels.forking import PREPARING
-from lpccmat.support.kernels.linking import MARK, Part
-from lpccmat.support.kernels.missing import Missing, order_first_jobs
-from lpccmat.support.threads import Abandoned, Clock, is_out_of_time, run_all
+from lpccmat.support.kernels.forking import PREPARING, after_fork
+from lpccmat.support.kernels.parts import MARK, NotLoaded, Part
+from lpccmat.support.threads import Abandoned, is_out_of_time
+
+if TYPE_CHECKING:
+    from lpccmat.support.kernels.compiled import Variant
 
 OPENING = 0.3
 """Numba is loaded after this many seconds in Python, of all kernels together."""
 
-PATIENCE, LONG_CALL = 3.0, 0.7
-"""One that is not cached is compiled once its calls have taken as long as that will, or a single call this long."""
+URGENT, PATIENCE = 0.2, 1.0
+"""After so many seconds in Python, a kernel goes to the front of the queue; and is compiled here, if not elsewhere."""
 
 FEW_ENTRIES, MOST_ENTRIES = 10_000, 1_000_000
 """A call with more entries than the first ends the opening. With more than the second, Python is not even tried."""
 
-LAST_CALL = 0.1
-"""After the time limit, a call in Python is given up once it has taken this long."""
+BETWEEN_LOOKS = 0.1
+"""The seconds between two looks into the cache. A shorter call in Python is also let finish after the time limit."""
 
-SETTING, MODES = "LPCCMAT_KERNELS", ("auto", "python", "compiled")
+SETTING, MODES = "LPCCMAT_KERNELS", ("auto", "foreground", "python", "compiled")
 
 _chosen = ContextVar("kernels", default="")
 
@@ -47,7 +49,8 @@ class _NotCached(BaseException):
 def mode() -> str:
     """Return how kernels are to run: as `in_mode` or else the environment says."""
     check_choice(SETTING, chosen := os.environ.get(SETTING) or "auto", MODES)
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+    config = getattr(sys.modules.get("numba"), "config", None)
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0") or getattr(config, "DISABLE_JIT", False):
         return "python"
     return _chosen.get() or chosen
 
@@ -69,123 +72,103 @@ def runs_from_the_cache(work: Callable[[], object]) -> bool:
     return False
 
 
-class Team:
-    """Kernels whose calls take turns until all are compiled, since Python's atomic operations hold only so.
-
-    They must be among some `OptionalKernels`, which has them compiled.
-    """
-
-    def __init__(self) -> None:
-        self.members, self.turn = list["Kernel"](), threading.Lock()
-        if hasattr(os, "register_at_fork"):  # a thread that had the turn does not exist in the child
-            os.register_at_fork(after_in_child=lambda: setattr(self, "turn", threading.Lock()))
-
-
 class Kernel:
-    """A function that runs as Python until it is compiled.
+    """A function that runs as Python until it is compiled for its arguments' types.
 
-    With a ``team``, other threads write to its arrays, so a call in Python cannot be undone and runs to its end.
+    Calls in Python take turns, and loading takes a turn too. So on arrays that threads share, a call in Python never
+    overlaps another call: its atomic operations hold, and it can be undone.
     """
 
     _opening = OPENING
     """The seconds of `OPENING` that are left, for all kernels together."""
 
-    def __init__(self, function: Callable[..., Any], team: Team | None = None, in_numpy: Any = None) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self._part = vars(self)[MARK] = Part(function, "kernel", in_numpy=in_numpy)
-        self._team, self._can_undo = team or Team(), team is None
-        self._team.members.append(self)
-        self._seconds = 0.0
-        self._missing: Missing | None = None
-        self._loaded: Callable[..., Any] | None = None
-        self._compiled: Callable[..., Any] | None = None
-        """The compiled function, once the whole team is loaded."""
+        self._part = vars(self)[MARK] = Part(function, "kernel")
+        self._dispatcher: Callable[..., Any] | None = None
+        self._turn, self._seconds, self._next_look = threading.Lock(), 0.0, 0.0
+        after_fork(lambda: setattr(self, "_turn", threading.Lock()))
 
     def __call__(self, *arguments: Any) -> Any:
-        while self._compiled is None:
-            with LEDGER.counting(), suppress(interpreted.Stopped):
-                self._load_if_due(arguments)
-                if self._compiled is None:
-                    # Ctrl-C must not strike inside a call that shares its arrays, and it never reaches a worker.
-                    call = partial(self._in_turn, arguments)
-                    if results := call() if self._can_undo or self._loaded else run_all([call], Clock())[0]:
-                        return results[0]
-        try:
-            return self._compiled(*arguments)
-        except SystemError as error:  # Numba wraps a Ctrl-C that arrives while it hands an array back
-            cause = error.__cause__
-            while isinstance(cause, SystemError):
-                cause = cause.__cause__
-            if isinstance(cause, KeyboardInterrupt):
-                raise cause from None
-            raise
+        while True:
+            if self._dispatcher is not None:
+                try:
+                    return self._dispatcher(*arguments)
+                except NotLoaded:
+                    pass
+                except SystemError as error:
+                    raise _unwrapped(error) from None
+            with LEDGER.counting(), self._turn, suppress(interpreted.Stopped):
+                if (variant := self._due(arguments)) is None:
+                    return self._in_python(arguments)
+                with PREPARING:
+                    variant.load()
+                self._dispatcher = variant.dispatcher
 
-    def _load_if_due(self, arguments: tuple[Any, ...]) -> None:
-        if self._loaded is not None or (chosen := mode()) == "python":
-            return
-        if not self._can_undo or _entries(arguments) > FEW_ENTRIES:
+    def _due(self, arguments: tuple[Any, ...], spent: float = 0.0) -> "Variant | None":
+        """Return the variant to load, or None to stay in Python. A call there has taken ``spent`` so far."""
+        if (chosen := mode()) == "python":
+            return None
+        if not spent and (self._dispatcher or _entries(arguments) > FEW_ENTRIES):
             Kernel._opening = 0.0
-        if chosen == "auto" and not self._is_due():
-            return
+        # Before a call, a kernel with any variant always looks, since other threads may be in the one for these types.
+        may_skip = chosen in ("auto", "foreground") and (spent or self._dispatcher is None)
+        if may_skip and (spent < Kernel._opening or time.perf_counter() < self._next_look or LEDGER.compiling):
+            return None
         with PREPARING:
-            from lpccmat.support.kernels import compiled, storage
+            from lpccmat.support.kernels.compiled import Variant
 
-            function, kinds = self._part.function, compiled.kinds_of(arguments)
-            is_named = getattr(sys.modules.get(function.__module__), function.__name__, None) is self
-            # No other process can compile what no module names. One that has ended without a result has failed.
-            is_up_to_us = not is_named or (self._missing is not None and self._missing.is_over())
-            must = chosen == "compiled" or (chosen == "auto" and is_up_to_us)
-            if not compiled.prepare(self._part, kinds, only_cached=not must):
-                if chosen == "cached":
-                    raise _NotCached
-                job = partial(compiled.compile_named, function.__module__, function.__name__, kinds)
-                self._missing = self._missing or Missing(job, partial(storage.Stored(self._part).has, kinds))
-                return
-            self._loaded = compiled.in_numba(self._part)
-        with self._team.turn:
-            if all(member._loaded for member in self._team.members):
-                for member in self._team.members:
-                    member._compiled = member._loaded
+            if mode() == "python":  # Numba's own settings are known only now
+                return None
+            if (variant := Variant.of_call(self._part, arguments)).is_ready() or chosen == "compiled":
+                return variant
+            if chosen == "cached":
+                raise _NotCached
+            LEDGER.misses += 1
+            seconds = self._seconds + spent
+            if not (chosen == "auto" and self._order(variant, seconds > URGENT)) and seconds > PATIENCE:
+                return variant
+        self._next_look = time.perf_counter() + BETWEEN_LOOKS
+        return None
 
-    def _is_due(self, spent: float = 0.0) -> bool:
-        """Say whether to look into the cache, with a call under way for so long. That would wait for any compiling."""
-        is_due = spent >= Kernel._opening if self._missing is None else self._missing.is_over()
-        return is_due and not LEDGER.compiling
+    def _order(self, variant: "Variant", is_urgent: bool) -> bool:
+        """Say whether another process is on its way to compile a variant. It can only if a module names the kernel."""
+        from lpccmat.support.kernels import background, compiled
 
-    def _in_turn(self, arguments: tuple[Any, ...]) -> list[Any]:
-        """Return the result in a list, or nothing if the kernel has changed over meanwhile."""
-        with self._team.turn:
-            if self._loaded is not None:
-                return [] if self._compiled else [self._loaded(*arguments)]
-            if mode() == "python":
-                return [interpreted.run(self._part, arguments)]
-            LEDGER.misses += self._missing is not None
-            stop = partial(self._should_stop, start := time.perf_counter())
-            try:
-                if not self._can_undo:
-                    return [interpreted.run(self._part, arguments)]
-                if self._part.in_numpy or _entries(arguments) <= MOST_ENTRIES:
-                    return [interpreted.attempt(self._part, arguments, stop)]
-                while not stop():
-                    time.sleep(LAST_CALL / 10)
-                return []
-            finally:
-                Kernel._opening -= (spent := time.perf_counter() - start)
-                self._order_if_slow(spent)
-                self._seconds += spent
+        module, name = self._part.function.__module__, self._part.function.__name__
+        if module == "__main__" or getattr(sys.modules.get(module), name, None) is not self:
+            return False
+        job = partial(compiled.compile_named, module, name, variant.kinds)
+        return background.queue("kernels").order("urgent-" * is_urgent + variant.name, job)
 
-    def _should_stop(self, start: float) -> bool:
-        if (spent := time.perf_counter() - start) > LAST_CALL and is_out_of_time():
-            raise Abandoned
-        self._order_if_slow(spent)
-        return self._is_due(spent)
+    def _in_python(self, arguments: tuple[Any, ...]) -> Any:
+        if mode() == "python":
+            return interpreted.run(self._part, arguments)
+        start = time.perf_counter()
 
-    def _order_if_slow(self, spent: float) -> None:
-        if self._missing is not None and self._can_undo and (total := self._seconds + spent) > OPENING:
-            order_first_jobs()
-            if total > PATIENCE or spent > LONG_CALL:
-                self._missing.order()
+        def should_stop() -> bool:
+            if (spent := time.perf_counter() - start) > BETWEEN_LOOKS and is_out_of_time():
+                raise Abandoned
+            return self._due(arguments, spent) is not None
+
+        try:
+            if _entries(arguments) <= MOST_ENTRIES:
+                return interpreted.attempt(self._part, arguments, should_stop)
+            while not should_stop():
+                time.sleep(BETWEEN_LOOKS / 10)
+            raise interpreted.Stopped
+        finally:
+            Kernel._opening -= (spent := time.perf_counter() - start)
+            self._seconds += spent
 
 
 def _entries(arguments: tuple[Any, ...]) -> int:
     return sum(array.size for array in interpreted.arrays(arguments))
+
+
+def _unwrapped(error: SystemError) -> BaseException:
+    """Numba wraps a Ctrl-C that arrives while it hands an array back."""
+    cause = error.__cause__
+    while isinstance(cause, SystemError):
+        cause = cause.__cause__
+    return cause if isinstance(cause, KeyboardInterrupt) else error

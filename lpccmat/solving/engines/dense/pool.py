@@ -6,7 +6,7 @@ import numpy as np
 
 from lpccmat.lp.dense.vectors import copy
 from lpccmat.support.arrays import Flags, Floats, Ints
-from lpccmat.support.kernels import Team, lean, shared
+from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.kernels.instructions import atomic_add, atomic_load
 
 ZEROED = 4
@@ -17,7 +17,7 @@ TICKET, SERVED, COUNT = range(3)
 LOOK_BACK = 256
 """A crowded pool gives out the node with the tightest bound among this many, since that one closes soonest."""
 
-ON_POOL = shared(Team())
+ON_POOL = kernel
 """Makes a kernel that uses the pool."""
 
 
