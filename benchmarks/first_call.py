@@ -46,19 +46,22 @@ def empty_cache() -> Iterator[dict[str, str]]:
             end_compilers(Path(folder))
 
 
-def run(arguments: list[str], cold: bool) -> tuple[float, bytes]:
+def run(arguments: list[str], settings: dict[str, str]) -> tuple[float, bytes]:
     """Return a process's time, and what it printed."""
+    names, start = os.environ | {"LPCCMAT_KERNELS": "auto"} | settings, time.perf_counter()
+    done = subprocess.run([sys.executable, *arguments], cwd=ROOT, env=names, capture_output=True, check=True)
+    return time.perf_counter() - start, done.stdout
+
+
+def run_cold(arguments: list[str]) -> tuple[float, bytes]:
     with empty_cache() as empty:
-        names = os.environ | {"LPCCMAT_KERNELS": "auto"} | (empty if cold else {})
-        start = time.perf_counter()
-        done = subprocess.run([sys.executable, *arguments], cwd=ROOT, env=names, capture_output=True, check=True)
-        return time.perf_counter() - start, done.stdout
+        return run(arguments, empty)
 
 
 def row(name: str, arguments: list[str], repeats: int) -> None:
     """The two kinds of run take turns, and each time is the median."""
     cold, cached = map(
-        median, zip(*((run(arguments, True)[0], run(arguments, False)[0]) for _ in range(repeats)), strict=True)
+        median, zip(*((run_cold(arguments)[0], run(arguments, {})[0]) for _ in range(repeats)), strict=True)
     )
     print(f"| {name} | {cold:.2f} | {cached:.2f} | {cold - cached:z.1f} |", flush=True)
 
@@ -102,6 +105,19 @@ def larger(folder: Path) -> None:
         row("`warm-up`", ["-m", "lpccmat", "warm-up"], 1)
 
 
+def short_runs(folder: Path, limit: float) -> None:
+    """Runs follow each other from an empty cache, until one has lost no time to a missing kernel."""
+    lm.Problem.from_bilevel(*bilevel("dense", 80)).write(model := folder / "bilevel-80.npz")
+    print(f"\n| Run with a limit of {limit:g} s | Ends at (s) | Nodes | `compile_time` (s) |\n| --- |" + " --: |" * 3)
+    arguments, start = [*command("solve", model), "--json", "--time-limit", str(limit)], time.perf_counter()
+    with empty_cache() as empty:
+        for number in range(1, scaled(50, 2)):
+            answer, now = json.loads(run(arguments, empty)[1]), time.perf_counter() - start
+            print(f"| {number} | {now:.0f} | {answer['nodes']:,} | {answer['compile_time']:.1f} |", flush=True)
+            if not answer["compile_time"]:
+                break
+
+
 def at_a_limit(folder: Path, limit: float) -> None:
     """No kernel is cached, and no run can finish. The process's time includes starting Python and reading the file."""
     print(f"\n| Run with a limit of {limit:g} s | The call (s) | The process (s) |\n| --- | --: | --: |")
@@ -109,7 +125,7 @@ def at_a_limit(folder: Path, limit: float) -> None:
     files = [STRUCTURED / "toll-g30.lp.gz", STRUCTURED / "bidding-118-12h.lp.gz", APPLICATIONS / "storage-fleet.lp.gz"]
     for file in [knapsack, *scaled(filter(Path.is_file, files), [])]:
         for verb in ("solve", "bound"):
-            spent, printed = run([*command(verb, file), "--json", "--time-limit", str(limit)], cold=True)
+            spent, printed = run_cold([*command(verb, file), "--json", "--time-limit", str(limit)])
             print(f"| `{verb}`, `{file.name.partition('.')[0]}` | {json.loads(printed)['time']:.2f} | {spent:.2f} |")
 
 
@@ -120,3 +136,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         larger(Path(scratch))
         at_a_limit(Path(scratch), scaled(5, 1))
+        short_runs(Path(scratch), scaled(2, 1))

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
+from typing import Literal
 
 from filelock import FileLock, Timeout
 
@@ -34,37 +35,46 @@ NOTICE = (
 Job = Callable[[], object]
 
 
-class Queue:
-    """One process's view of a queue. Its user holds ``PREPARING``."""
+def order(name: str, job: Job, need: Literal["slow", "optional", "minor"]) -> bool:
+    """Have a job done, if this process has not asked before. Return False once it is done, or if it cannot be.
+
+    A ``slow`` kernel holds up a run, so those have a process of their own. The other process takes the ``optional``
+    kernels first, and then the ``minor`` ones, which Python runs quickly enough. The caller holds ``PREPARING``.
+    """
+    with suppress(OSError, pickle.PickleError, AttributeError):
+        if need == "slow":
+            (_queue("later").folder / f"1-{name}.job").unlink(missing_ok=True)
+        return _queue("now" if need == "slow" else "later").order(f"{int(need == 'minor')}-{name}", job)
+    return False
+
+
+class _Queue:
+    """One process's view of a queue."""
 
     def __init__(self, name: str) -> None:
-        installation = digest([storage.USER, sys.executable, __file__, storage.machine()])
-        self._folder = (home := storage.folders()[1]) and home / f"{name}-{installation}"
+        if (home := storage.folders()[1]) is None or not _can_start():
+            raise OSError("no other process can compile for this one")
+        self.folder = home / f"{name}-{digest([storage.USER, sys.executable, __file__, storage.machine()])}"
         self._ordered = set[str]()
         self._process: subprocess.Popen[bytes] | None = None
 
     def order(self, name: str, job: Job) -> bool:
-        """Add a job, unless this process has done so before. Return False once it is done, or cannot be done.
-
-        Jobs whose names begin with ``urgent`` come first, and otherwise the oldest.
-        """
-        with suppress(OSError, pickle.PickleError, AttributeError):
-            if self._folder and _can_start() and not (self._process and self._process.poll()):
-                if name not in self._ordered:
-                    self._folder.mkdir(0o700, exist_ok=True)
-                    _put(self._folder, name, job)
-                    self._ordered.add(name)
-                    storage.announce(NOTICE)
-                if (self._process and self._process.poll() is None) or _is_locked(self._folder):
-                    return True
-                if _waiting(self._folder):
-                    self._process = _start(self._folder, serve)
-                    return True
-        return False
+        if self._process and self._process.poll():  # it has failed or was killed, and another would fare no better
+            return False
+        if name not in self._ordered:
+            self.folder.mkdir(0o700, exist_ok=True)
+            _put(self.folder, name, job)
+            self._ordered.add(name)
+        is_served = (self._process is not None and self._process.poll() is None) or _is_locked(self.folder)
+        if not is_served and _waiting(self.folder):
+            self._process, is_served = _start(self.folder, serve), True
+        if is_served:
+            storage.announce(NOTICE)
+        return is_served
 
 
-queue = cache(Queue)
-after_fork(queue.cache_clear)
+_queue = cache(_Queue)
+after_fork(_queue.cache_clear)
 
 
 def share_out(jobs: list[Job], count: int) -> None:
@@ -128,10 +138,11 @@ def drain(folder: Path) -> None:
 
 
 def _waiting(folder: Path) -> list[Path]:
+    """Return the jobs by the rank that their names begin with, and then by age."""
     ranked = []
     for job in folder.glob("*.job"):
         with suppress(FileNotFoundError):
-            ranked.append((not job.name.startswith("urgent"), job.stat().st_mtime_ns, job))
+            ranked.append((job.stem.partition("-")[0], job.stat().st_mtime_ns, job))
     return [job for *_, job in sorted(ranked)]
 
 

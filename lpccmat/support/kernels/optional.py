@@ -37,9 +37,8 @@ class OptionalKernels:
         return self._are_loaded
 
     def _order(self) -> bool:
-        """They have a queue of their own, so that a small kernel never waits behind them."""
         with PREPARING:
-            from lpccmat.support.kernels.background import queue
+            from lpccmat.support.kernels import background
 
             name = f"{self._rehearse.__module__}.{self._rehearse.__name__}"
-            return mode() == "auto" and queue("rehearsals").order(name, self._rehearse)
+            return mode() == "auto" and background.order(name, self._rehearse, "optional")

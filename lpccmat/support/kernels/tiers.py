@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 OPENING = 0.3
 """Numba is loaded after this many seconds in Python, of all kernels together."""
 
-URGENT, PATIENCE = 0.2, 1.0
-"""After so many seconds in Python, a kernel goes to the front of the queue; and is compiled here, if not elsewhere."""
+SLOW, PATIENCE = 0.2, 1.0
+"""After so many seconds in Python, a kernel is compiled before others; and in this process, if no other does it."""
 
 FEW_ENTRIES, MOST_ENTRIES = 10_000, 1_000_000
 """A call with more entries than the first ends the opening. With more than the second, Python is not even tried."""
@@ -126,12 +126,12 @@ class Kernel:
                 raise _NotCached
             LEDGER.misses += 1
             seconds = self._seconds + spent
-            if not (chosen == "auto" and self._order(variant, seconds > URGENT)) and seconds > PATIENCE:
+            if not (chosen == "auto" and self._order(variant, seconds > SLOW)) and seconds > PATIENCE:
                 return variant
         self._next_look = time.perf_counter() + BETWEEN_LOOKS
         return None
 
-    def _order(self, variant: "Variant", is_urgent: bool) -> bool:
+    def _order(self, variant: "Variant", is_slow: bool) -> bool:
         """Say whether another process is on its way to compile a variant. It can only if a module names the kernel."""
         from lpccmat.support.kernels import background, compiled
 
@@ -139,7 +139,7 @@ class Kernel:
         if module == "__main__" or getattr(sys.modules.get(module), name, None) is not self:
             return False
         job = partial(compiled.compile_named, module, name, variant.kinds)
-        return background.queue("kernels").order("urgent-" * is_urgent + variant.name, job)
+        return background.order(variant.name, job, "slow" if is_slow else "minor")
 
     def _in_python(self, arguments: tuple[Any, ...]) -> Any:
         if mode() == "python":
