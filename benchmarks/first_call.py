@@ -85,6 +85,7 @@ def larger(folder: Path) -> None:
     runs = {
         ("solve", "a battery over 24 hours"): battery(24),
         ("solve", "a bilevel LP with 10 + 10 variables"): lm.Problem.from_bilevel(*bilevel("dense", 10)),
+        ("solve", "a bilevel LP with 34 + 34 variables"): lm.Problem.from_bilevel(*bilevel("dense", 34)),
         ("bound", "a dense knapsack of 20 items"): lm.read(CASES / "knapsack-20-dense.lp"),
         ("solve", "a knapsack of 100 items"): lm.generate("cmkpc", 100, 2, 0.2),
     }
@@ -107,7 +108,7 @@ def larger(folder: Path) -> None:
 
 def short_runs(folder: Path, limit: float) -> None:
     """Runs follow each other from an empty cache, until one has lost no time to a missing kernel."""
-    lm.Problem.from_bilevel(*bilevel("dense", 80)).write(model := folder / "bilevel-80.npz")
+    lm.Problem.from_bilevel(*bilevel("dense", 50)).write(model := folder / "bilevel-50.npz")
     print(f"\n| Run with a limit of {limit:g} s | Ends at (s) | Nodes | `compile_time` (s) |\n| --- |" + " --: |" * 3)
     arguments, start = [*command("solve", model), "--json", "--time-limit", str(limit)], time.perf_counter()
     with empty_cache() as empty:

@@ -145,6 +145,21 @@ print(WHOLE.are_ready(), REAL.are_ready(), count(np.zeros(2), 3), len(count._dis
 
 
 @pytest.mark.long
+def test_runs_that_miss_the_same_kernels_share_one_compiling_process(run, tmp_path):
+    (tmp_path / "slow.py").write_text(f"""{TWO_TYPES}import time
+def held():
+    if sys.argv[0] == "-c":  # only in the background
+        open("serving", "w").close()
+        time.sleep(600)
+    whole()
+HELD = OptionalKernels(held)
+""")
+    run("import os, time, slow\nwhile not os.path.exists('serving'):\n    slow.HELD.are_ready(), time.sleep(0.01)")
+    assert run("import slow; print(slow.HELD.are_ready(), slow.REAL.are_ready())").stdout == "False False\n"
+    assert len(compilers(tmp_path)) == 1
+
+
+@pytest.mark.long
 def test_threads_that_share_a_counter_take_each_task_once_while_their_kernel_changes_over(run, tmp_path):
     (tmp_path / "slow.py").write_text(f"""{HEAD}from lpccmat.support.kernels.instructions import atomic_add
 @kernel

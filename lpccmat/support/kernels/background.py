@@ -14,14 +14,12 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cache
 from pathlib import Path
 from typing import Literal
 
 from filelock import FileLock, Timeout
 
 from lpccmat.support.kernels import storage
-from lpccmat.support.kernels.forking import after_fork
 from lpccmat.support.kernels.parts import digest
 
 IDLE_SECONDS = 3.0
@@ -34,54 +32,52 @@ NOTICE = (
 
 Job = Callable[[], object]
 
+_started: dict[tuple[int, Path], "subprocess.Popen[bytes]"] = {}
+_ordered: set[Path] = set()
+
 
 def order(name: str, job: Job, need: Literal["slow", "optional", "minor"]) -> bool:
     """Have a job done, if this process has not asked before. Return False once it is done, or if it cannot be.
 
-    A ``slow`` kernel holds up a run, so those have a process of their own. The other process takes the ``optional``
-    kernels first, and then the ``minor`` ones, which Python runs quickly enough. The caller holds ``PREPARING``.
+    A ``slow`` kernel holds up a run, so those have a queue of their own. The other queue has the ``optional`` kernels
+    first, and then the ``minor`` ones, which Python runs quickly enough. The caller holds ``PREPARING``.
     """
+    if (home := storage.folders()[1]) is None or not _can_start():
+        return False
+    installation = digest([storage.USER, sys.executable, __file__, storage.machine()])
+    now, later = home / f"now-{installation}", home / f"later-{installation}"
+    minor = later / f"1-{name}.job"
+    path = {"slow": now / f"0-{name}.job", "optional": later / f"0-{name}.job", "minor": minor}[need]
     with suppress(OSError, pickle.PickleError, AttributeError):
-        if need == "slow":
-            (_queue("later").folder / f"1-{name}.job").unlink(missing_ok=True)
-        return _queue("now" if need == "slow" else "later").order(f"{int(need == 'minor')}-{name}", job)
+        if path not in _ordered:
+            minor.unlink(missing_ok=True)
+            _put(path, job)
+            _ordered.add(path)
+        if _is_served(path.parent):
+            storage.announce(NOTICE)
+            return True
     return False
 
 
-class _Queue:
-    """One process's view of a queue."""
-
-    def __init__(self, name: str) -> None:
-        if (home := storage.folders()[1]) is None or not _can_start():
-            raise OSError("no other process can compile for this one")
-        self.folder = home / f"{name}-{digest([storage.USER, sys.executable, __file__, storage.machine()])}"
-        self._ordered = set[str]()
-        self._process: subprocess.Popen[bytes] | None = None
-
-    def order(self, name: str, job: Job) -> bool:
-        if self._process and self._process.poll():  # it has failed or was killed, and another would fare no better
-            return False
-        if name not in self._ordered:
-            self.folder.mkdir(0o700, exist_ok=True)
-            _put(self.folder, name, job)
-            self._ordered.add(name)
-        is_served = (self._process is not None and self._process.poll() is None) or _is_locked(self.folder)
-        if not is_served and _waiting(self.folder):
-            self._process, is_served = _start(self.folder, serve), True
-        if is_served:
-            storage.announce(NOTICE)
-        return is_served
-
-
-_queue = cache(_Queue)
-after_fork(_queue.cache_clear)
+def _is_served(queue: Path) -> bool:
+    """Say whether a process works on a queue. Start one if jobs wait, unless the last one failed or was killed."""
+    if (own := _started.get((os.getpid(), queue))) is not None and own.poll() != 0:
+        return own.returncode is None
+    try:
+        with FileLock(queue / "lock", timeout=0):
+            has_jobs = bool(_waiting(queue))
+    except Timeout:
+        return True
+    if has_jobs:
+        _started[os.getpid(), queue] = _start(queue, serve)
+    return has_jobs
 
 
 def share_out(jobs: list[Job], count: int) -> None:
     """Have so many processes do these jobs, in order, and wait for them. If they cannot start, nothing is done."""
     with suppress(OSError), tempfile.TemporaryDirectory(prefix="lpccmat-") as folder, ExitStack() as ending:
         for place, job in enumerate(jobs):
-            _put(Path(folder), f"{place:03}", job)
+            _put(Path(folder, f"{place:03}.job"), job)
         processes = []
         for _ in range(count if _can_start() and storage.folders()[1] else 0):
             processes.append(ending.enter_context(_start(Path(folder), drain)))
@@ -111,9 +107,10 @@ def _start(folder: Path, main: Callable[[Path], None]) -> "subprocess.Popen[byte
     )
 
 
-def _put(folder: Path, name: str, job: Job) -> None:
-    (draft := folder / f"{name}.{os.getpid()}").write_bytes(pickle.dumps(job))
-    draft.replace(folder / f"{name}.job")
+def _put(path: Path, job: Job) -> None:
+    path.parent.mkdir(0o700, exist_ok=True)
+    (draft := path.with_suffix(f".{os.getpid()}")).write_bytes(pickle.dumps(job))
+    draft.replace(path)
 
 
 def serve(folder: Path) -> None:
@@ -144,9 +141,3 @@ def _waiting(folder: Path) -> list[Path]:
         with suppress(FileNotFoundError):
             ranked.append((job.stem.partition("-")[0], job.stat().st_mtime_ns, job))
     return [job for *_, job in sorted(ranked)]
-
-
-def _is_locked(folder: Path) -> bool:
-    with suppress(Timeout), FileLock(folder / "lock", timeout=0):
-        return False
-    return True

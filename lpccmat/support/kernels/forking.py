@@ -3,16 +3,9 @@
 import logging  # noqa: F401  its fork hook takes a lock that Numba needs, so it must be older than ours and run later
 import os
 import threading
-from collections.abc import Callable
 
 PREPARING = threading.RLock()
 """Held while Numba is imported, and while a kernel is ordered, loaded or compiled."""
-
-
-def after_fork(action: Callable[[], object]) -> None:
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=action)
-
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=PREPARING.acquire, after_in_parent=PREPARING.release, after_in_child=PREPARING.release)

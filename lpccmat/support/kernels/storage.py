@@ -47,20 +47,15 @@ def usual_folders() -> list[Path]:
 def folders() -> tuple[list[Path], Path | None]:
     """Return the folders that are read, and the last of them if it can be written. A temporary one comes last."""
     read = []
-    with suppress(OSError):
-        for folder in _candidates():
-            with suppress(OSError):
-                folder.mkdir(0o775, parents=True, exist_ok=True)
-                if _is_trusted(folder) and (folder in usual_folders() or _is_trusted(folder.parent)):
-                    read.append(folder)
-                    tempfile.TemporaryFile(dir=folder).close()
-                    return read, folder
+    for usual_folder in (*usual_folders(), None):
+        with suppress(OSError):
+            folder = usual_folder or Path(tempfile.gettempdir(), f"numba-{USER}", "lpccmat")
+            folder.mkdir(0o775, parents=True, exist_ok=True)
+            if _is_trusted(folder) and (usual_folder or _is_trusted(folder.parent)):
+                read.append(folder)
+                tempfile.TemporaryFile(dir=folder).close()
+                return read, folder
     return read, None
-
-
-def _candidates() -> Iterator[Path]:
-    yield from usual_folders()
-    yield Path(tempfile.gettempdir(), f"numba-{USER}", "lpccmat")
 
 
 def why_nothing_is_kept() -> str:

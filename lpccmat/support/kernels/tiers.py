@@ -9,6 +9,7 @@ import os
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -18,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 from lpccmat.errors import check_choice
 from lpccmat.support.delays import LEDGER
 from lpccmat.support.kernels import interpreted
-from lpccmat.support.kernels.forking import PREPARING, after_fork
+from lpccmat.support.kernels.forking import PREPARING
 from lpccmat.support.kernels.parts import MARK, NotLoaded, Part
 from lpccmat.support.threads import Abandoned, is_out_of_time
 
@@ -86,8 +87,8 @@ class Kernel:
         update_wrapper(self, function)
         self._part = vars(self)[MARK] = Part(function, "kernel")
         self._dispatcher: Callable[..., Any] | None = None
-        self._turn, self._seconds, self._next_look = threading.Lock(), 0.0, 0.0
-        after_fork(lambda: setattr(self, "_turn", threading.Lock()))
+        self._turns = defaultdict[int, threading.Lock](threading.Lock)  # by process, since a fork can copy a held lock
+        self._seconds = self._next_look = 0.0
 
     def __call__(self, *arguments: Any) -> Any:
         while True:
@@ -98,7 +99,7 @@ class Kernel:
                     pass
                 except SystemError as error:
                     raise _unwrapped(error) from None
-            with LEDGER.counting(), self._turn, suppress(interpreted.Stopped):
+            with LEDGER.counting(), self._turns[os.getpid()], suppress(interpreted.Stopped):
                 if (variant := self._due(arguments)) is None:
                     return self._in_python(arguments)
                 with PREPARING:
