@@ -28,7 +28,6 @@ from lpccmat.support.arrays import (
     ranges,
     units,
 )
-from lpccmat.support.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,31 +57,22 @@ class Space:
 
     def combined(self, y: Floats) -> tuple[Floats, Floats, Floats]:
         """Return rows of multipliers times the factors, a bound on each entry's rounding, and the size of its terms."""
-        total, size, count = sums = np.zeros((3, len(y), self.variables.size))
-        _combine(*self._entries, np.ascontiguousarray(y), sums)
+        forms = zip((y, np.abs(y), (y != 0) * 1.0), self._transposed, strict=True)
+        total, size, count = (np.ascontiguousarray((F @ multipliers.T).T) for multipliers, F in forms)
         return total, EPS * (1.0 + count) * size + UNDERFLOW * count, size
 
     @cached_property
-    def _entries(self) -> tuple[Ints, Ints, Floats]:
+    def _transposed(self) -> list[Matrix]:
+        """The factors' entries, their sizes and their pattern."""
         F = self.factors.matrix
-        return F.indptr.astype(np.int64), F.indices.astype(np.int64), F.data.copy()
+        return [
+            Matrix((data, F.indices, F.indptr), shape=F.shape).T for data in (F.data, np.abs(F.data), np.ones(F.nnz))
+        ]
 
     @cached_property
     def _block(self) -> Ints:
         blocks: Ints = np.cumsum(self.variables == 0) - 1
         return blocks
-
-
-@kernel
-def _combine(indptr: Ints, indices: Ints, data: Floats, y: Floats, sums: Floats) -> None:
-    """Add up the terms, their sizes and their number, from zero. Most multipliers are zero, and are skipped."""
-    for case in range(y.shape[0]):
-        for row in range(y.shape[1]):
-            for k in range(indptr[row], indptr[row + 1] if y[case, row] != 0 else indptr[row]):
-                term, j = y[case, row] * data[k], indices[k]
-                sums[0, case, j] += term
-                sums[1, case, j] += abs(term)
-                sums[2, case, j] += 1.0
 
 
 class Regions(NamedTuple):
