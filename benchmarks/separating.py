@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpccmat.cuts.bqp import violated_cycles
-from lpccmat.support import threads
+from lpccmat.support import clock
 
 from .measure import scaled, seconds, unit
 from .peers import four_loop_bqp
@@ -27,10 +27,10 @@ class Bqp:
 
     @unit("times faster than one thread")
     def track_threads(self, size: int) -> float:
-        shared, usual = seconds(lambda: violated_cycles(*self.point), 5), threads.MAX_THREADS
-        threads.MAX_THREADS = 1
+        shared, usual = seconds(lambda: violated_cycles(*self.point), 5), clock.MAX_THREADS
+        clock.MAX_THREADS = 1
         alone = seconds(lambda: violated_cycles(*self.point), 5)
-        threads.MAX_THREADS = usual
+        clock.MAX_THREADS = usual
         return alone / shared
 
 

@@ -16,7 +16,7 @@ from lpccmat.study.instances import parsed_size
 from lpccmat.study.peers import scip_model
 from lpccmat.study.running import PAPER_INSTANCES
 from lpccmat.study.summary import paper_figures
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.clock import Clock, OutOfTime
 
 from .measure import LARGE, PUBLIC, peak_resident_bytes, scaled
 

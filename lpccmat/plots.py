@@ -15,9 +15,9 @@ from lpccmat.results import BoundResult
 from lpccmat.study.summary import METHODS, Summary
 from lpccmat.study.tables import HEADINGS, TITLES
 from lpccmat.support.arrays import entry_rows
+from lpccmat.support.clock import Clock
 from lpccmat.support.extras import require
 from lpccmat.support.files import FilePath, as_path, check_folder, replacing
-from lpccmat.support.threads import Clock
 
 DPI = 130
 PIXELS = 500

@@ -14,11 +14,11 @@ from lpccmat.lp.dense import primal
 from lpccmat.presolve import tighten
 from lpccmat.problem import Problem
 from lpccmat.solving import solve
-from lpccmat.solving.engines import dense
+from lpccmat.solving.tree import choosing
 from lpccmat.study.instances import generate
+from lpccmat.support.clock import cores
 from lpccmat.support.kernels.forking import PREPARING
 from lpccmat.support.kernels.tiers import in_mode, runs_from_the_cache
-from lpccmat.support.threads import cores
 
 MOST_PROCESSES = 4
 """A process takes up to a gigabyte, and more of them would only wait for the longest step."""
@@ -51,7 +51,7 @@ def warm_up(progress: Callable[[str], None] | None = None) -> float:
 
 
 def _tree() -> None:
-    dense.rehearse()
+    choosing.rehearse_dense()
     primal.rehearse()
     solve(generate("cmkpc", 100, 2, 0.2))
 
@@ -83,6 +83,7 @@ def _semidefinite() -> None:
 
 STEPS = {
     "the tree": _tree,
+    "the tree over sparse LPs": choosing.rehearse_sparse,
     "relaxations": _relaxations,
     "cuts": _cuts,
     "the semidefinite block": _semidefinite,

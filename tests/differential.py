@@ -12,7 +12,7 @@ import numpy as np
 import lpccmat as lm
 from lpccmat.support.options import STRATEGIES
 from tests.exact import TooHard, optimum
-from tests.helpers_first import solved
+from tests.jobs_first import solved
 from tests.oracles import INF
 
 SECONDS = 20

@@ -17,7 +17,7 @@ import lpccmat as lm
 from lpccmat.support.options import STRATEGIES
 from tests.differential import RUNS, SECONDS, bound_is_wrong, main, solve_is_wrong
 from tests.exact import TooHard, best_of, decimal, exact, optima, optimum
-from tests.helpers_first import solved
+from tests.jobs_first import solved
 from tests.oracles import INF
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import lpccmat as lm
 from tests.differential import SECONDS, main
-from tests.helpers_first import solved
+from tests.jobs_first import solved
 from tests.oracles import INF, optimise, worst_violation
 
 MISSES = ("entry", "slightly", "stray", "missing", "sign", "partners", "square")

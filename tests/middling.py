@@ -1,13 +1,15 @@
-"""The dense tree against the search over HiGHS's LPs, on middling problems: ``python -m tests.middling COUNT``."""
+"""The tree over our LPs against the one over HiGHS's, on middling problems: ``python -m tests.middling COUNT``."""
 
 import argparse
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
 
 import numpy as np
 
 import lpccmat as lm
+from lpccmat.solving.tree import choosing
 from tests.differential import is_feasible
 from tests.oracles import INF
 
@@ -118,7 +120,8 @@ def contradict(problem, first, second):
 def trial(seed):
     """Return what happened, and a line unless the two agree."""
     problem = drawn(seed)
-    with warnings.catch_warnings(action="ignore", category=lm.LpccWarning):
+    density = patch.object(choosing, "LEAST_DENSITY", seed // 12 % 2)
+    with warnings.catch_warnings(action="ignore", category=lm.LpccWarning), density:
         tree = lm.solve(problem, SECONDS, strategy="tree", threads=1 + seed // len(KINDS) % 2)
         branch = lm.solve(problem, SECONDS, strategy="branch")
     unsettled = [name for name, run in (("the tree", tree), ("HiGHS", branch)) if run.status.endswith("limit")]

@@ -14,7 +14,7 @@ from lpccmat.cuts.graph import variable_graph
 from lpccmat.cuts.odd_cycles import ODD_CYCLE
 from lpccmat.cuts.pool import Pool, without_negligible
 from lpccmat.cuts.stable import Search
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 from tests.oracles import feasible_points, paper_bqp, random_problem, value
 
 

@@ -15,7 +15,7 @@ from lpccmat.bounding.engines.tracker import Tracker
 from lpccmat.cuts.spaces import Regions
 from lpccmat.lp.highs import Outcome
 from lpccmat.presolve.lifted import Lifted
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 from tests.levels import enumerated
 from tests.oracles import INF, value, worst_violation
 from tests.paths import ROOT, STORED, STRUCTURED, needs_structured
@@ -193,7 +193,7 @@ def test_the_first_lp_with_products_outlasts_the_trial_if_that_leaves_time(monke
     class Slow(duality._ProductRounds):
         def widen(self, *arguments):
             if self._products is None:
-                self._lp._clock.limit = self._lp._clock.elapsed
+                self._lp._clock.deadline.limit = self._lp._clock.deadline.elapsed
             super().widen(*arguments)
 
         def _solve(self, **options):

@@ -14,8 +14,8 @@ from benchmarks.models import bilevel
 from lpccmat.bounding.methods import stages, strong
 from lpccmat.cuts import membership
 from lpccmat.lp.dense import primal
-from lpccmat.solving import trees
-from lpccmat.solving.engines import dense
+from lpccmat.solving.tree import choosing
+from lpccmat.solving.tree.engine import TreeEngine
 from tests.paths import CASES, ROOT, STATED
 from tests.scripts import run_script
 
@@ -116,10 +116,10 @@ def test_with_nowhere_to_keep_kernels_warm_up_says_so_at_once_and_a_run_still_co
 def test_the_time_limit_stops_a_kernel_that_runs_as_python(run, tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
     code = f"""{HEAD}from slow import count
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.clock import Clock, OutOfTime
 tiers.Kernel._opening, counts = 600.0, np.zeros(2, np.int64)
 try:
-    with Clock(0.01).enforced():
+    with enforced(Clock(0.01)):
         count(counts, 10**15)
 except OutOfTime:
     print(counts.tolist())
@@ -192,22 +192,21 @@ print(count(np.zeros(20_000), 3))"""
 
 
 @pytest.mark.parametrize("looks", [2, 10**9], ids=["ready in mid-search", "never ready"])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_search_goes_on_without_the_dense_engine_and_changes_to_it_when_it_is_ready(monkeypatch, seed, looks):
-    problem = lm.Problem.from_bilevel(*bilevel("dense", 12, seed))
-    expected, asked, made, make = lm.solve(problem).objective, count(), [], dense.DenseEngine.__init__
-    monkeypatch.setattr(dense.KERNELS, "are_ready", lambda: next(asked) >= looks)
-    monkeypatch.setattr(dense.DenseEngine, "__init__", lambda *given: made.append(make(*given)))
-    found = lm.solve(problem, threads=1 + seed % 2)
-    assert (found.status, found.objective, bool(made)) == ("optimal", pytest.approx(expected), looks == 2)
+@pytest.mark.parametrize("kind", ["dense", "sparse"])
+def test_a_tree_begins_over_highs_and_changes_to_its_own_lp_when_that_is_ready(monkeypatch, kind, looks):
+    problem = lm.Problem.from_bilevel(*bilevel("dense", 12, 1))
+    expected, asked, kinds, make = lm.solve(problem).objective, count(), [], TreeEngine.__init__
+    monkeypatch.setattr(choosing, "LEAST_DENSITY", float(kind == "sparse"))
+    monkeypatch.setattr(choosing.KERNELS[kind], "are_ready", lambda: next(asked) >= looks)
+    monkeypatch.setattr(TreeEngine, "__init__", lambda *given, **more: kinds.append(given[3]) or make(*given, **more))
+    found = lm.solve(problem)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(expected))
+    assert (kinds[0], kind in kinds) == ("highs", looks == 2)
 
 
-@pytest.mark.parametrize(("few_rows", "looks"), [(2, 10**9), (1, 3)])
-def test_stable_sets_wait_for_the_dense_engine_only_on_many_rows(monkeypatch, few_rows, looks):
+def test_stable_sets_do_not_wait_for_the_trees_kernels(monkeypatch):
     expected = lm.solve(problem := lm.generate("cmkpc", 60, 2, 0.3), strategy="mip").objective
-    asked = count()
-    monkeypatch.setattr(trees, "PYTHON_ROWS", few_rows)
-    monkeypatch.setattr(dense.KERNELS, "are_ready", lambda: next(asked) >= looks)
+    monkeypatch.setattr(choosing.KERNELS["dense"], "are_ready", lambda: False)
     found = lm.solve(problem)
     assert (found.objective, "stable sets" in found.structure) == (pytest.approx(expected), True)
 

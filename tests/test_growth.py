@@ -14,7 +14,7 @@ from lpccmat.cuts import disjunctive
 from lpccmat.cuts.spaces import Containment
 from lpccmat.lp.highs import Solver
 from lpccmat.presolve.tightening import bounds_by_side, lp_box
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 from tests.oracles import INF
 
 

@@ -16,7 +16,7 @@ from lpccmat.cuts.semidefinite import hypermetric
 from lpccmat.lp.dense.simd import combine
 from lpccmat.lp.dense.vectors import inner
 from lpccmat.solving.engines import stable
-from lpccmat.support import threads
+from lpccmat.support import clock as clocks
 from lpccmat.support.components import components
 from lpccmat.support.kernels import kernel
 from lpccmat.support.kernels.tiers import in_mode
@@ -24,7 +24,7 @@ from tests import twins
 
 
 def test_warming_up_reaches_every_kernel_and_each_gives_the_same_bits_in_python(monkeypatch):
-    monkeypatch.setattr(threads, "MAX_THREADS", 1)
+    monkeypatch.setattr(clocks, "MAX_THREADS", 1)
     monkeypatch.setattr(stable, "SECOND", 2_000_000)
     search = hypermetric._search  # the starts are independent, and Python has time for only a few
     monkeypatch.setattr(

@@ -13,11 +13,11 @@ from lpccmat.points.incumbent import Incumbent
 from lpccmat.points.pivoting import is_square, pivoted
 from lpccmat.points.response import Response
 from lpccmat.presolve.scaling import Scaling
-from lpccmat.solving.helpers import neighbourhood
+from lpccmat.solving.jobs import neighbourhood
 from lpccmat.solving.plan import begin
 from lpccmat.solving.search import Search
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock, OutOfTime
 from tests.oracles import worst_violation
 from tests.paths import ROOT
 from tests.test_search import lot_sizing
@@ -29,7 +29,7 @@ OFFERS, BEST_PROFIT = ROOT / "lpccmat" / "examples" / "offers.lp", 7195
 def clock_until(done):
     """A clock that runs out once ``done`` says so, or after ten seconds of counted work."""
     clock = Clock(threads=1)
-    clock.pause = lambda: clock.cancel() if done() or clock.work > 10 else None
+    clock.pause = lambda: clock.cancellation.set() if done() or clock.meter.seconds > 10 else None
     return clock
 
 

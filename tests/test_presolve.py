@@ -12,7 +12,7 @@ from lpccmat.presolve import presolved
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.support import sets as kept
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 from tests import exact
 from tests.differential import awkward_problem, in_other_units
 from tests.oracles import INF, enumerated_optimum, no_weaker, pieces, random_problem, value

@@ -13,16 +13,16 @@ from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.presolve.paths import path_amounts
 from lpccmat.presolve.scaling import Scaling
-from lpccmat.solving import trees
-from lpccmat.solving.effort import LIKELY, POSSIBLE, Helper, Schedule
-from lpccmat.solving.helpers import leader, mip, parts
+from lpccmat.solving.jobs import leader, mip, parts
 from lpccmat.solving.plan import begin
+from lpccmat.solving.scheduling import LIKELY, POSSIBLE, Job, Schedule
 from lpccmat.solving.search import Search
+from lpccmat.solving.tree import restarts
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Rows
 from lpccmat.support.pausing import Pausable
-from lpccmat.support.threads import Clock
 from tests import levels, tolls
-from tests.helpers_first import helpers_first
+from tests.jobs_first import jobs_first
 from tests.oracles import INF, enumerated_optimum, worst_violation
 
 
@@ -36,10 +36,10 @@ def bilevel(seed, **options):
 
 
 def alone(problem, join):
-    """Run a search that has only the helpers which ``join`` adds, until they end."""
+    """Run a search that has only the jobs which ``join`` adds, until they end."""
 
     def plan(search):
-        join(search, trees.Tree(search, search.problem, "sparse"))
+        join(search, restarts.Tree(search, search.problem, ("highs",)))
 
     search = Search(Scaling.of(problem), Clock(20, 1), 1e-6, plan)
     search.run()
@@ -89,17 +89,17 @@ def test_a_flow_that_may_have_to_split_is_not_taken_for_a_path(miss):
 def test_prices_on_a_linking_row_give_the_bound_of_the_parts_hulls(seed):
     problem, ended = markets(seed), []
     search = Search(Scaling.of(problem), Clock(20, 1), 1e-6, lambda inner: begin(inner, "auto"))
-    helper = parts.Parts(search, np.arange(18) // 6, ended.append)
-    while helper.work(0, 1.0) and not search.finished:
+    job = parts.Parts(search, np.arange(18) // 6, ended.append)
+    while job.work(0, 1.0) and not search.finished:
         pass
-    optimum, bound = enumerated_optimum(problem), -search.scaling.value(helper.bound)
+    optimum, bound = enumerated_optimum(problem), -search.scaling.value(job.bound)
 
     def priced(price):
         free = problem.replace(c=problem.c - price, row_upper=np.r_[problem.row_upper[:-1], INF])
         return price * problem.row_upper[-1] + lm.solve(free, strategy="mip").objective
 
     assert optimum - 1e-6 <= bound <= min(map(priced, np.linspace(0, problem.c.max(), 12))) * (1 + 1e-5)
-    cut = helper.with_cuts(search.problem)
+    cut = job.with_cuts(search.problem)
     assert search.scaling.value(enumerated_optimum(cut)) == pytest.approx(optimum)
 
 
@@ -108,15 +108,15 @@ def test_a_long_row_that_links_blocks_is_found_without_levels(monkeypatch, seed)
     problem = markets(seed)
     monkeypatch.setattr("lpccmat.presolve.parts.FEW_ROWS", 0.25)
     search = Search(Scaling.of(problem), Clock(20, 1), 1e-6, lambda inner: begin(inner, "auto"))
-    parts.join_if_few_rows_link(search, trees.Tree(search, search.problem, "sparse"), None)
+    parts.join_if_few_rows_link(search, restarts.Tree(search, search.problem, ("highs",)), None)
     assert search.structure["parts"] == "3 parts, which 1 row links"
-    with helpers_first(seed, 0.5):
+    with jobs_first(seed, 0.5):
         assert lm.solve(problem, 20).objective == pytest.approx(enumerated_optimum(problem))
 
 
 def test_a_model_without_rows_has_no_linking_row():
     search = Search(Scaling.of(lm.Problem([1, 2], upper=1, conflicts=[(0, 1)])), Clock(), 1e-6, lambda _: None)
-    parts.join_if_few_rows_link(search, trees.Tree(search, search.problem, "sparse"), None)
+    parts.join_if_few_rows_link(search, restarts.Tree(search, search.problem, ("highs",)), None)
     assert search.structure == {}
 
 
@@ -126,11 +126,11 @@ def test_effort_follows_the_priors_and_then_the_gains():
     incumbent.best = 1.0, np.ones(1)
 
     def spend(_, budget):
-        clock.count(budget)
+        clock.meter.count(budget)
         return True
 
     def efforts(second_gains):
-        first, second = Helper(spend, lambda: LIKELY, bound=lambda: 0.0), Helper(spend, lambda: POSSIBLE)
+        first, second = Job(spend, lambda: LIKELY, bound=lambda: 0.0), Job(spend, lambda: POSSIBLE)
         second.bound = lambda: second_gains * (1 - 1 / (1 + second.efforts[-1]))
         schedule = Schedule(clock, incumbent, second.bound, has_workers=False)
         schedule.add(first), schedule.add(second)
@@ -148,21 +148,21 @@ def test_a_paused_task_runs_only_in_its_turns_and_passes_its_error_on():
     def task(own):
         for k in range(3):
             seen.append(k)
-            own.count(1.0)
+            own.meter.count(1.0)
             own.check()
         raise ValueError("from the task")
 
-    paused = Pausable(task, clock, lambda: clock.work)
+    paused = Pausable(task, clock, lambda: clock.meter.seconds)
     assert [(paused.advance(0.5), seen[:]) for _ in range(3)] == [(True, [0]), (True, [0, 1]), (True, [0, 1, 2])]
     with pytest.raises(ValueError, match="from the task"):
         paused.advance(0.5)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_one_thread_takes_the_same_path_with_every_helper_at_work(seed):
+def test_one_thread_takes_the_same_path_with_every_job_at_work(seed):
     problem, answers = markets(seed, 6) if seed % 2 else bilevel(seed, followers=2)[0], set()
     for _ in range(3):
-        with helpers_first(seed):
+        with jobs_first(seed):
             solution = lm.solve(problem, threads=1)
         answers.add((solution.x.tobytes(), solution.bound, solution.nodes))
     assert len(answers) == 1
@@ -171,24 +171,24 @@ def test_one_thread_takes_the_same_path_with_every_helper_at_work(seed):
 def test_a_turn_that_is_measured_in_work_ends_within_a_long_dense_lp():
     rng, clock, outcomes = np.random.default_rng(0), Clock(threads=1), []
     lp = lm.Problem(rng.random(240), rng.normal(size=(240, 240)), row_upper=rng.random(240), upper=1, sense="max")
-    paused = Pausable(lambda own: outcomes.append(Solver(lp, own).run()), clock, lambda: clock.work)
+    paused = Pausable(lambda own: outcomes.append(Solver(lp, own).run()), clock, lambda: clock.meter.seconds)
     assert (paused.advance(0.01), outcomes) == (True, [])
     assert (paused.advance(INF), outcomes) == (False, [Outcome.OPTIMAL])
 
 
-def test_waiting_for_a_slow_helper_counts_no_work():
+def test_waiting_for_a_slow_job_counts_no_work():
     clock = Clock(threads=1)
-    assert not Pausable(lambda _: time.sleep(0.1), clock, lambda: clock.work).advance(1.0)
-    assert clock.work == 0
+    assert not Pausable(lambda _: time.sleep(0.1), clock, lambda: clock.meter.seconds).advance(1.0)
+    assert clock.meter.seconds == 0
 
 
 def test_no_thread_of_a_search_outlives_it():
-    with helpers_first(0):
+    with jobs_first(0):
         lm.solve(markets(0, 6), threads=1)
-    helpers = [thread for thread in threading.enumerate() if thread.name == "lpccmat"]
-    for thread in helpers:
+    jobs = [thread for thread in threading.enumerate() if thread.name == "lpccmat"]
+    for thread in jobs:
         thread.join(30)
-    assert not any(thread.is_alive() for thread in helpers)
+    assert not any(thread.is_alive() for thread in jobs)
 
 
 def test_a_large_sparse_lcp_is_solved_by_pivoting():

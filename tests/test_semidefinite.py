@@ -13,8 +13,8 @@ from lpccmat.cuts.graph import variable_graph
 from lpccmat.cuts.semidefinite import Block
 from lpccmat.cuts.semidefinite.hypermetric import TERMS, Found, rows_of, violated
 from lpccmat.cuts.semidefinite.proof import is_positive_definite, proven_inequality
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock
 from tests.oracles import feasible_points, random_problem, value
 
 NONE = Found(np.empty((0, TERMS), np.int32), np.empty(0, np.int64))

@@ -12,7 +12,7 @@ from lpccmat.cli import main
 from lpccmat.lp import sifting
 from lpccmat.lp.checked import CheckedLp
 from lpccmat.support import sets as kept
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 from tests.oracles import enumerated_optimum, feasible_points, no_weaker, random_problem, value, worst_violation
 from tests.test_write import scip_value
 

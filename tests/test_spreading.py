@@ -15,12 +15,12 @@ from scipy import sparse
 import lpccmat as lm
 from benchmarks.models import bilevel
 from lpccmat.cli import main
-from lpccmat.solving import trees
-from lpccmat.solving.nodes import OpenNodes
 from lpccmat.solving.spreading import dispatcher
 from lpccmat.solving.spreading.bundles import PIECES, bundled, unpacked
+from lpccmat.solving.tree import restarts
+from lpccmat.solving.tree.records import OpenNodes
 from lpccmat.support import executors
-from tests.helpers_first import spread_at_once
+from tests.jobs_first import spread_at_once
 from tests.oracles import enumerated_optimum, worst_violation
 
 
@@ -78,10 +78,10 @@ def test_the_workers_of_either_engine_find_the_enumerated_optimum(threads, strat
 @pytest.mark.parametrize("size", [1, 2, 13, 5000])
 def test_bundles_hold_every_node_once_and_the_weakest_come_in_small_ones(size):
     bounds = np.random.default_rng(size).integers(0, 50, size).astype(float)
-    bundles = bundled(OpenNodes(bounds, [np.arange(size)]))
+    bundles = bundled(OpenNodes(bounds, np.full(size, 2), np.arange(size).repeat(2)))
     back = unpacked(bundles)
-    assert sorted(back.records[0]) == list(range(size))
-    assert back.bounds.tolist() == bounds[back.records[0]].tolist() == sorted(bounds)
+    assert sorted(back.words[::2]) == list(range(size))
+    assert back.bounds.tolist() == bounds[back.words[::2]].tolist() == sorted(bounds)
     assert [each.bound for each in bundles] == [unpacked([each]).bounds.min() for each in bundles]
     assert (len(bundles) <= PIECES, bundles[0].size <= 2) == (True, True)
 
@@ -163,7 +163,7 @@ def test_what_is_no_executor_or_never_works_is_refused_with_the_cause(threads):
 
 
 def test_open_nodes_past_the_callers_memory_end_in_a_true_bound(threads, monkeypatch):
-    monkeypatch.setattr("lpccmat.solving.spreading.engine.POOL_BYTES", 5000)
+    monkeypatch.setattr("lpccmat.solving.spreading.engine.QUEUE_BYTES", 5000)
     with spread_at_once():
         solution = lm.solve(hard(40), 60, strategy="branch", executor=threads)
     assert solution.status == "memory_limit"
@@ -230,7 +230,7 @@ def test_a_worker_with_another_version_is_named(client):
 
 
 def test_the_command_solves_on_a_scheduler(client, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(trees, "INNER", 0)
+    monkeypatch.setattr(restarts, "INNER", 0)
     hard(34).write(path := str(tmp_path / "model.npz"))
     assert main(["solve", path, "--strategy", "branch", "--json", "--scheduler", client.scheduler.address]) == 0
     answer = json.loads(capsys.readouterr().out)

@@ -17,9 +17,9 @@ from lpccmat.lp.dense.primal import Polytope
 from lpccmat.lp.tolerances import Objective
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.presolve.tightening import tightened
-from lpccmat.support import threads
+from lpccmat.support import clock as clocks
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import LinearProgram
-from lpccmat.support.threads import Clock
 from tests.oracles import (
     INF,
     enumerated_optimum,
@@ -113,7 +113,7 @@ def test_the_bound_does_not_depend_on_the_run_or_the_threads(engine, monkeypatch
     problem = lm.generate("cmkpc", 30, 2, 0.15, seed=3)
     monkeypatch.setattr(pdhg, "SHARED_WORK", 3000)
     shared = [step.bound for step in lm.bound(problem, engine=engine).history]
-    monkeypatch.setattr(threads, "MAX_THREADS", 1)
+    monkeypatch.setattr(clocks, "MAX_THREADS", 1)
     assert [step.bound for step in lm.bound(problem, engine=engine).history] == shared
 
 
@@ -193,7 +193,7 @@ def test_the_radius_doubles_again_after_one_that_gained_little_while_it_is_tiny(
 
 def test_a_level_that_has_taken_longer_than_is_left_makes_way_for_the_next(monkeypatch):
     problem, steps = lm.generate("cmkpc", 30, 2, 0.15), []
-    monkeypatch.setattr(threads, "time", SimpleNamespace(perf_counter=lambda: len(steps)))  # a second a round
+    monkeypatch.setattr(clocks, "time", SimpleNamespace(perf_counter=lambda: len(steps)))  # a second a round
 
     def stages(limit):
         result = lm.bound(problem, engine="projected", time_limit=limit, progress=steps.append)

@@ -12,11 +12,12 @@ from scipy import sparse
 
 import lpccmat as lm
 from lpccmat.lp.highs import Outcome, Solver
-from lpccmat.support import threads
+from lpccmat.support import clock as clocks
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.pausing import Pausable
-from lpccmat.support.threads import Clock, OutOfTime, ahead, run_all
+from lpccmat.support.threads import ahead, enforced, run_all
 from lpccmat.support.workers import Workers
-from tests.helpers_first import helpers_first
+from tests.jobs_first import jobs_first
 from tests.paths import INPUTS
 from tests.test_search import markets
 
@@ -53,8 +54,8 @@ def test_no_thread_outlives_an_explanation():
 
 
 @pytest.mark.parametrize("count", [1, 2])
-def test_no_helper_outlives_a_search(count):
-    with helpers_first(0):
+def test_no_job_outlives_a_search(count):
+    with jobs_first(0):
         assert lm.solve(markets(0, 6), threads=count).status == "optimal"
 
 
@@ -76,12 +77,12 @@ def test_no_thread_outlives_a_time_limit_ctrl_c_or_an_error(verb, end):
 
 
 def test_ctrl_c_waits_for_a_task_that_is_slow_to_stop(monkeypatch):
-    monkeypatch.setattr(threads, "GRACE", 0.0)
+    monkeypatch.setattr(clocks, "GRACE", 0.0)
     clock, ended = Clock(), []
 
     def slow():
         _thread.interrupt_main()
-        while not clock.cancelled:
+        while not clock.cancellation.is_set:
             time.sleep(0.001)
         time.sleep(0.3)
         ended.append(True)
@@ -115,8 +116,8 @@ def test_the_error_of_a_paused_task_reaches_the_caller_after_its_last_turn():
     clock = Clock()
 
     def one_turn():
-        with Workers(clock.grace):
-            paused = Pausable(fail_once_stopped, clock, lambda: clock.work)
+        with Workers(clock.deadline.grace):
+            paused = Pausable(fail_once_stopped, clock, lambda: clock.meter.seconds)
             assert paused.advance(0.0)
             paused.close()
 
@@ -125,7 +126,7 @@ def test_the_error_of_a_paused_task_reaches_the_caller_after_its_last_turn():
 
 
 def test_an_error_that_the_caller_has_handled_is_not_raised_again():
-    with (clock := Clock()).enforced():
+    with enforced(clock := Clock()):
         with pytest.raises(ZeroDivisionError):
             run_all([lambda: 1 / 0], clock)
         assert run_all([threading.current_thread], clock) == run_all([threading.current_thread], clock)
@@ -134,10 +135,13 @@ def test_an_error_that_the_caller_has_handled_is_not_raised_again():
 def test_cancelling_a_clock_stops_the_native_calls_on_it_and_on_its_shares():
     clock, stopped = Clock(), []
     one, other = clock.share(60), clock.share(60)
-    with one.on_cancel(lambda: stopped.append("one")), other.on_cancel(lambda: stopped.append("other")):
-        other.cancel()
+    with (
+        one.cancellation.calling(lambda: stopped.append("one")),
+        other.cancellation.calling(lambda: stopped.append("other")),
+    ):
+        other.cancellation.set()
         assert stopped == ["other"]
-        clock.cancel()
+        clock.cancellation.set()
         assert "one" in stopped
 
 
@@ -170,5 +174,5 @@ def test_cancelling_stops_highs_without_any_callback(monkeypatch):
     monkeypatch.setattr(Solver, "_watch", lambda _: None)
     problem, clock = packing(3000), Clock()
     solver = Solver(problem, clock, problem.integer, mip_max_nodes=1)
-    threading.Timer(0.2, clock.cancel).start()
+    threading.Timer(0.2, clock.cancellation.set).start()
     assert solver.run() is Outcome.STOPPED

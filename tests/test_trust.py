@@ -15,9 +15,9 @@ from lpccmat.lp.highs import Claim, Outcome, Solver
 from lpccmat.lp.rounding import plus_product, rounded_down
 from lpccmat.presolve import reductions
 from lpccmat.presolve.scaling import Scaling
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Rows
 from lpccmat.support.options import STRATEGIES
-from lpccmat.support.threads import Clock
 from tests import differential
 from tests.cases import FIGURE_1
 from tests.differential import awkward_problem, in_other_units

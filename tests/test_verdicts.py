@@ -9,8 +9,8 @@ from scipy import sparse
 import lpccmat as lm
 from lpccmat import solving
 from lpccmat.solving.engines.mip import Mip, with_binaries
+from lpccmat.support.clock import Clock
 from lpccmat.support.options import STRATEGIES
-from lpccmat.support.threads import Clock
 from tests import planted
 from tests.oracles import INF, optimise
 from tests.sizes import batches

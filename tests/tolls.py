@@ -7,7 +7,7 @@ import numpy as np
 
 import lpccmat as lm
 from tests.differential import SECONDS, main
-from tests.helpers_first import solved
+from tests.jobs_first import solved
 from tests.levels import Writer, enumerated
 from tests.oracles import INF
 

@@ -19,8 +19,8 @@ from lpccmat.presolve.lifted import scaled_levels
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import BoundResult, Interrupted, Status, Step
+from lpccmat.support.clock import Clock, OutOfTime, explain_delay
 from lpccmat.support.options import ENGINES, MAX_NONZEROS, METHODS, STOPS
-from lpccmat.support.threads import Clock, OutOfTime
 
 
 def bound(
@@ -103,14 +103,14 @@ def bound(
         relaxation=users_relaxation(scaling, tracker.best.lp),
         method=method,
         engine=tracker.best.engine,
-        time=clock.elapsed,
+        time=clock.deadline.elapsed,
         certified_bound=scaling.value(problem.sign * tracker.proven.value),
-        compile_time=clock.compile_time,
+        compile_time=clock.delay.seconds,
     )
     if status is Status.INTERRUPTED:
         raise Interrupted(result)
     if status is Status.TIME_LIMIT:
-        clock.explain_delay()
+        explain_delay(clock)
     if status is Status.NUMERICAL_LIMIT:
         scaling.explain_trouble()
     return result

@@ -24,8 +24,8 @@ from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted, Status, Step
 from lpccmat.support.arrays import INFINITY
+from lpccmat.support.clock import Clock, OutOfTime, explain_delay
 from lpccmat.support.linear import Box, LinearProgram, Rows
-from lpccmat.support.threads import Clock, OutOfTime
 
 CUTTING_SHARE = 0.7
 """This share of a time limit is for finding cuts, and the rest for cleaning them."""
@@ -102,7 +102,7 @@ def strengthen(
             "since they hold variables without bounds. Bound those for a tighter result."
         )
         warnings.warn(message, LpccWarning, stacklevel=2)
-    if status is Status.TIME_LIMIT and clock.limit == np.inf:
+    if status is Status.TIME_LIMIT and clock.deadline.limit == np.inf:
         message = "the cuts stop short of the cover bound, since the rest needs the whole of this long model for each"
         warnings.warn(f"{message} conflict. Give a time_limit to go on for that long.", LpccWarning, stacklevel=2)
     if status is Status.NUMERICAL_LIMIT:
@@ -110,7 +110,7 @@ def strengthen(
     rows = problem.rows_with(Rows(cuts.A[stated], cuts.lower[stated], cuts.upper[stated]))
     tighter = problem.unchecked(follower=None).replace(**rows, row_names=[*problem.row_names, *names])
     tighter = tighter.derived_from(problem)
-    tracker.clock.explain_delay()
+    explain_delay(tracker.clock)
     if status is Status.INTERRUPTED:
         raise Interrupted(tighter)
     return tighter
@@ -120,7 +120,7 @@ def _from_levels(
     scaling: Scaling, problem: Problem, tracker: Tracker, radius: int | None
 ) -> tuple[list[Separator], Box]:
     """Return a separator that offers the cuts of the duality identities, if there are any, and proved bounds."""
-    clock = tracker.clock.share(LEVELS_SHARE * tracker.clock.limit)
+    clock = tracker.clock.share(LEVELS_SHARE * tracker.clock.deadline.limit)
     with suppress(OutOfTime):
         if (levels := scaled_levels(scaling, problem, clock)) is not None:
             cuts, box = projected_identities(Lifted(presolved(tracker.problem, clock), levels), clock, radius)

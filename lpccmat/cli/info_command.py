@@ -14,7 +14,7 @@ from lpccmat.compiler.relaxation import base_blocks
 from lpccmat.compiler.size import size_of
 from lpccmat.errors import TooLargeError
 from lpccmat.problem import Problem
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 PLANNED = 5_000_000
 """Predicting the size of ``duality``, or with a radius, takes memory for each row that it reaches: up to this many."""

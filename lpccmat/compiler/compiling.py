@@ -21,8 +21,8 @@ from lpccmat.compiler.relaxation import Relaxation, base_blocks, build, plain
 from lpccmat.compiler.size import Size, advising, check_size, next_level, size_of
 from lpccmat.errors import LpccError, check_choice
 from lpccmat.problem import Problem, check_problem
+from lpccmat.support.clock import Clock
 from lpccmat.support.options import CUTS, FORMULATIONS, MAX_NONZEROS
-from lpccmat.support.threads import Clock
 from lpccmat.support.workers import Workers
 
 
@@ -71,7 +71,7 @@ def compile(
     check_radius(radius, formulation)
     others = ["fewer cuts"] * bool(names) + ["a lower level"] * (level > 1) + ["reduced=True"] * (not reduced)
     others += ["a smaller radius"] * bool(radius)
-    with advising(radius=not names and reduced and radius is None, others=others), Workers(Clock().grace):
+    with advising(radius=not names and reduced and radius is None, others=others), Workers(Clock().deadline.grace):
         return _compiled(problem, formulation, partition, radius, names, reduced, level, max_nonzeros)
 
 

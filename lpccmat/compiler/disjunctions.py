@@ -10,11 +10,11 @@ from lpccmat.errors import LpccError, check_choice
 from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Ints, Matrix, as_matrix, canonical, pattern, row_entries
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.conflicts import Variables
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import LinearProgram
 from lpccmat.support.options import PARTITIONS
-from lpccmat.support.threads import Clock, OutOfTime
 
 Partition: TypeAlias = str | Iterable[Iterable[int | str]]
 

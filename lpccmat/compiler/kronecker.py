@@ -12,9 +12,10 @@ import numpy as np
 from lpccmat.compiler.factors import Factors
 from lpccmat.compiler.lifting import Lifting
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix
+from lpccmat.support.clock import Clock
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock, in_chunks
+from lpccmat.support.threads import in_chunks
 
 CHUNK_WORK, ROW_WORK = 500_000, 8
 """About how many entries of right factors one thread takes at a time, and how many a row is worth."""

@@ -21,9 +21,10 @@ from lpccmat.compiler.size import Size
 from lpccmat.cuts.graph import reciprocal
 from lpccmat.cuts.pool import VIOLATION, Cuts
 from lpccmat.support.arrays import EPS, Floats, Ints, canonical, scale_rows, units
+from lpccmat.support.clock import Clock
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock, in_chunks
+from lpccmat.support.threads import in_chunks
 
 CHUNK_WORK = 20_000_000
 """About how many entries one thread looks at between two glances at the clock."""

@@ -16,7 +16,7 @@ from lpccmat.cuts.cliques import CLIQUE
 from lpccmat.cuts.graph import set_graph
 from lpccmat.cuts.pool import Cuts, product_cuts
 from lpccmat.cuts.stable import Search
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 
 class CliqueQFamily:

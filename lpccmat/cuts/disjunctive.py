@@ -25,9 +25,10 @@ from lpccmat.presolve.free import UP, free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, ranges
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.linear import Box, LinearProgram
 from lpccmat.support.sets import Sets
-from lpccmat.support.threads import Clock, OutOfTime, in_chunks
+from lpccmat.support.threads import in_chunks
 
 ZERO = 1e-10
 """Values and distances below this count as zero."""
@@ -139,7 +140,7 @@ class DisjunctiveCuts:
             left, right = left[order], right[order]
         clock = self._clock
         if self._deep:
-            clock = clock.share(min(ROUND_SHARE * clock.limit, LAST_SHARE * clock.remaining))
+            clock = clock.share(min(ROUND_SHARE * clock.deadline.limit, LAST_SHARE * clock.remaining))
         if self.radius is not None:
             parts = self._local(left, right, np.r_[one, z], self.radius, clock)
         elif regions is not None and LOCAL_COLUMNS < regions.columns.nnz <= SMALL_REGION * regions.columns.shape[0]:

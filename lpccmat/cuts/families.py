@@ -11,7 +11,7 @@ from lpccmat.cuts.clique_q import CliqueQFamily
 from lpccmat.cuts.cliques import CLIQUE
 from lpccmat.cuts.odd_cycles import ODD_CYCLE
 from lpccmat.cuts.stable import LiftedFamily
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 Family: TypeAlias = LiftedFamily | CliqueQFamily | BqpFamily
 

@@ -14,9 +14,9 @@ from lpccmat.cuts.spaces import Space
 from lpccmat.lp.dense.primal import KERNELS, Polytope
 from lpccmat.lp.highs import DEVEX, Outcome, Solver
 from lpccmat.support.arrays import Floats, canonical, units
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.delays import LEDGER
 from lpccmat.support.linear import LinearProgram
-from lpccmat.support.threads import Clock, OutOfTime
 
 DENSE_ENTRIES, PYTHON_ENTRIES = 400_000, 1000
 """Up to the first size, a dense tableau is faster than HiGHS. Up to the second, it will do before it is compiled."""
@@ -68,7 +68,7 @@ class Membership:
         costs = np.hstack([(on_right - on_left)[:, self._live], np.tile((left + right > 0)[:, self._signed], 2)])
         if self._polytope is not None:
             values, found = self._polytope.solve(costs, ROOM)
-            self._clock.count(DENSE_WORK * costs.size * self._rows.size)
+            self._clock.meter.count(DENSE_WORK * costs.size * self._rows.size)
         else:
             with LEDGER.counting(self._is_delayed):
                 values, found = self._in_highs(costs, ((left > 0) * self._z)[:, self._signed])

@@ -14,8 +14,8 @@ from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.compiler.relaxation import Relaxation
 from lpccmat.lp.rounding import UNDERFLOW
 from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, canonical, reduce_rows, scale_rows
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock
 
 VIOLATION = 1e-6
 """How far a point must be past an inequality, scaled to entries of about 1, for a family to report it."""

@@ -17,7 +17,8 @@ from lpccmat.cuts.cliques import CLIQUE, edge_cover
 from lpccmat.cuts.graph import set_graph, variable_graph
 from lpccmat.cuts.pool import Cuts, product_cuts
 from lpccmat.cuts.stable import Search
-from lpccmat.support.threads import Clock, run_all
+from lpccmat.support.clock import Clock
+from lpccmat.support.threads import run_all
 
 SEEDS = 1000
 """How many fixed factors are tried on each side in a round."""

@@ -17,7 +17,8 @@ from lpccmat.compiler.lifting import Lifting, Point
 from lpccmat.cuts.graph import Graph, variable_graph
 from lpccmat.cuts.pool import Cuts, product_cuts
 from lpccmat.support.arrays import Floats, Ints
-from lpccmat.support.threads import Clock, in_chunks, run_all
+from lpccmat.support.clock import Clock
+from lpccmat.support.threads import in_chunks, run_all
 
 CHUNK_WORK = 200_000
 """About how many edges one thread looks at between two glances at the clock."""

@@ -16,7 +16,7 @@ from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Explanation, Interrupted, Status
 from lpccmat.solving import solve
 from lpccmat.support.arrays import Ints
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.clock import Clock, OutOfTime
 
 LEAST_SECONDS, PATIENCE = 0.05, 2.0
 """A trial solve gets these seconds, plus this multiple of the last proof's. One that does not end is later tried for
@@ -60,7 +60,7 @@ def explain(problem: Problem, time_limit: float | None = None) -> Explanation:
     try:
         search = _Deletion(Items(problem.stated or problem, clock), clock)
     except OutOfTime:
-        return Explanation(Status.TIME_LIMIT, False, clock.elapsed)
+        return Explanation(Status.TIME_LIMIT, False, clock.deadline.elapsed)
     try:
         with warnings.catch_warnings(action="ignore", category=LpccWarning):
             status = search.run()
@@ -69,7 +69,7 @@ def explain(problem: Problem, time_limit: float | None = None) -> Explanation:
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
     parts = described(search.items, search.kept, is_minimal=status is Status.CONVERGED)
-    explanation = Explanation(status, search.proved, clock.elapsed, **parts)
+    explanation = Explanation(status, search.proved, clock.deadline.elapsed, **parts)
     if status is Status.INTERRUPTED:
         raise Interrupted(explanation)
     return explanation
@@ -90,7 +90,7 @@ class _Deletion:
             return Status.NUMERICAL_LIMIT
         self.proved, longest = (
             True,
-            self._clock.limit if self._clock.limit < math.inf else LONGEST + 10 * self._proof_time,
+            self._clock.deadline.limit if self._clock.deadline.limit < math.inf else LONGEST + 10 * self._proof_time,
         )
         # Integers come last, so that the other items are all needed even with every integer kept.
         unsure = self._thin_out("row", "statement", "follower", "semi")

@@ -12,9 +12,9 @@ from lpccmat.explaining.owners import Owners
 from lpccmat.presolve.parts import restricted
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Ints
+from lpccmat.support.clock import Clock
 from lpccmat.support.conflicts import distinct_pairs
 from lpccmat.support.pacing import paced
-from lpccmat.support.threads import Clock
 
 ALWAYS, NEVER = -1, -2
 """In place of an item's number: for what only defines a column, and for what follows from the rest."""

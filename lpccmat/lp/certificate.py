@@ -7,6 +7,9 @@ of its own terms, the variable is taken at the solver's value instead: that boun
 
 Both hold for the decimals that the numbers were rounded from: each number is moved by its `doubt`, the worse way. A
 checked bound is spared the first `ZERO` of what that costs, so that it can still meet a point whose value is zero.
+
+A tree's `node_bound` is the checked bound with plain sums, and a bound on their rounding in place of compensated ones:
+ten times as fast, and a little weaker. It allows twice what the sums need, and the other half covers the decimals.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,9 +19,12 @@ import numpy as np
 
 from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, doubts, plus, plus_product, rounded_down
 from lpccmat.lp.tolerances import FAR, NOISE, RESIDUE, ROW_CAP, ZERO, Objective
-from lpccmat.support.arrays import EPS, Bools, Floats, Ints, Matrix, frozen
-from lpccmat.support.kernels import kernel
-from lpccmat.support.linear import Box, Rows
+from lpccmat.support.arrays import EPS, Bools, Flags, Floats, Ints, Matrix, frozen
+from lpccmat.support.kernels import kernel, lean
+from lpccmat.support.linear import Box, LinearProgram, Rows
+
+SMALLEST = 1e-100
+"""`node_bound` takes smaller multipliers for zero, and no LP with a smaller entry, so that no product underflows."""
 
 
 class DualBound(NamedTuple):
@@ -212,3 +218,86 @@ def _broken_row(
         if not (lower[row] - total[0] - total[1] <= margin and total[0] - upper[row] + total[1] <= margin):
             return row
     return -1
+
+
+class NodeCheck(NamedTuple):
+    """An LP's rows and costs to minimise, its ``priced`` columns, and bounds that hold wherever the rows do.
+
+    The caller lists multipliers in ``rows`` and ``y``, and puts the solver's point in ``x``. The rest is room, in which
+    ``sums`` has each column's reduced cost and the size of its terms, and is zero between checks.
+    """
+
+    indptr: Flags
+    indices: Flags
+    data: Floats
+    cost: Floats
+    priced: Flags
+    offset: float
+    implied: Floats
+    rows: Ints
+    y: Floats
+    x: Floats
+    sums: Floats
+    touched: Flags
+
+    @classmethod
+    def of(cls, lp: LinearProgram, implied: Box) -> "NodeCheck":
+        A, (m, n) = lp.A, lp.A.shape
+        indptr, indices, priced = (part.astype(np.uint32) for part in (A.indptr, A.indices, np.flatnonzero(lp.c)))
+        program = indptr, indices, A.data.copy(), lp.sign * lp.c, priced, lp.sign * lp.offset, np.array(implied)
+        room = np.zeros(m + 1, np.int64), np.zeros(m + 1), np.zeros(n), np.zeros((n, 2)), np.zeros(n + 1, np.uint32)
+        return cls(*program, *room)
+
+
+@kernel
+@lean
+def node_bound(lp: NodeCheck, box: Floats, count: int, is_ray: bool, enough: float, work: Ints) -> float:
+    """Return the bound that so many multipliers give over a box of `lpccmat.lp.simplex`. A ray's is infinite.
+
+    It takes time for the entries of their rows and for the costs, not for the whole LP.
+    """
+    largest, best, used = 1.0, -np.inf, -1
+    for k in range(count):
+        largest = max(largest, abs(lp.y[k]))
+    # Rounding noise in a multiplier that should be zero can point to an infinite bound.
+    for noise in (1e-13 * largest, 1e-11 * largest, 1e-9 * largest, SMALLEST):
+        before, used = used, 0
+        for k in range(count):
+            used += abs(lp.y[k]) > noise
+        if used != before:
+            bound = _plain_bound(lp, box, count, noise, is_ray, work)
+            best = bound if bound > best else best
+        if best >= enough:
+            break
+    return best
+
+
+@lean
+def _plain_bound(lp: NodeCheck, box: Floats, count: int, noise: float, is_ray: bool, work: Ints) -> float:
+    n, sums, touched = lp.cost.size, lp.sums, lp.touched
+    total, terms, doubt, used, reached, is_empty = 0.0, 0.0, 0.0, 2, 0 if is_ray else lp.priced.size, False
+    for k in range(reached):
+        j = touched[k] = lp.priced[k]
+        sums[j, 0], sums[j, 1] = lp.cost[j], abs(lp.cost[j])
+    for k in range(count):
+        i, factor = lp.rows[k], lp.y[k]
+        side = box[0 if factor > 0 else 1, n + i]
+        if abs(factor) > noise and abs(side) < np.inf:
+            total, terms, used = total + factor * side, terms + abs(factor * side), used + 1
+            for e in range(lp.indptr[i], lp.indptr[i + 1]):
+                j, term = lp.indices[e], factor * lp.data[e]
+                touched[np.uint64(reached)], reached = j, reached + ((sums[j, 1] == 0) & (term != 0))
+                sums[j, 0] -= term
+                sums[j, 1] += abs(term)
+            work[0] += 10 * int(lp.indptr[i + 1] - lp.indptr[i]) + 40
+    for j in touched[:reached]:
+        d, size, sums[j, 0], sums[j, 1] = sums[j, 0], sums[j, 1], 0.0, 0.0
+        low, high = max(box[0, j], lp.implied[0, j]), min(box[1, j], lp.implied[1, j])
+        end = min(max(lp.x[j], low), high) if abs(d) <= RESIDUE * size else low if d > 0 else high
+        total, terms, doubt = total + d * end, terms + abs(d * end), doubt + size * abs(end)
+        is_empty |= low > high
+    work[0] += 25 * reached
+    bound = total - EPS * ((reached + used) * terms + used * doubt) - SMALLEST**2 * (terms + doubt > 0)
+    if is_empty or is_ray:
+        return np.inf if is_empty or bound > RESIDUE * terms else -np.inf
+    return bound + lp.offset - 2 * EPS * abs(bound + lp.offset) * (lp.offset != 0)

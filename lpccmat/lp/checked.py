@@ -18,8 +18,8 @@ from lpccmat.lp.refinement import refined
 from lpccmat.lp.rounding import dot
 from lpccmat.lp.tolerances import DESCENT, DIRECTION, FAR, ROW, ROW_CAP, TIE, Objective
 from lpccmat.support.arrays import Bools, Floats, Matrix, kept_entries
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Box, LinearProgram, Rows
-from lpccmat.support.threads import Clock
 
 NUDGES = (1e-13, 1e-12, 1e-11, 1e-10)
 """Relative changes of cost that are tried, to push reduced costs clear of zero on unbounded columns."""

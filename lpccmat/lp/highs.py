@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpccmat.errors import LpccError
+from lpccmat.lp.simplex import AT_UPPER, BASIC
 from lpccmat.lp.tolerances import MIP_SOLVER, SOLVER
 from lpccmat.lp.work import COLD, MIP_STEPS, RunWork
-from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, reduce_rows, scale_rows
+from lpccmat.support.arrays import Bools, Flags, Floats, Ints, Matrix, reduce_rows, scale_rows
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import LinearProgram
-from lpccmat.support.threads import Clock, run_all
+from lpccmat.support.threads import run_all
 
 MAX_INDEX = 2**31 - 1
 WATCHED_NONZEROS = 50_000
@@ -41,6 +43,7 @@ Presolve takes about as long as `WARM_STEPS` steps from a basis. After a warm st
 """
 
 FALLBACKS: tuple[dict[str, Any], ...] = (
+    {"solver": "simplex", "simplex_strategy": DUAL_SIMPLEX, "presolve": "on"},
     {"solver": "simplex", "simplex_strategy": DUAL_SIMPLEX, "presolve": "off"},
     {"solver": "ipx", "run_crossover": "on", "presolve": "on"},
     {"solver": "simplex", "simplex_strategy": PRIMAL_SIMPLEX, **dict.fromkeys(TOLERANCES, MIP_SOLVER)},
@@ -115,6 +118,8 @@ class Solver:
         self._watched, self._is_mip, self._cutoff = False, integer is not None and bool(integer.any()), np.inf
         self._steps, self._most_steps, self._fresh_steps, self._fresh_runs = 0, MAX_INDEX, 0, 1
         self._is_warm, self._is_new = False, True
+        self._codes: Flags | None = None
+        """The basis that HiGHS holds, if that is known."""
         self._work = RunWork(clock, 0, 0, is_warm=False)
         self._is_enough: Callable[[float], bool] = lambda _: False
         self._errors: list[BaseException] = []
@@ -167,7 +172,7 @@ class Solver:
     def clear(self) -> None:
         """Forget the last run's basis, point and bound."""
         _check(self._highs.clearSolver(), "to start afresh")
-        self._is_warm = self._is_new = False
+        self._is_warm, self._is_new, self._codes = False, False, None
 
     def run_afresh(self, **options: Any) -> Outcome:
         """Drop the basis, and solve once under other options."""
@@ -197,7 +202,7 @@ class Solver:
             self._watch()
         if self._is_new and not self._is_mip and entries >= PRESOLVED_NONZEROS:
             return self.run_afresh(presolve="on", simplex_strategy=DUAL_SIMPLEX)
-        self._is_new = False
+        self._is_new, self._codes = False, None
         return run_all([self._run], self.clock)[0]
 
     def run_with_fallbacks(self) -> Outcome:
@@ -218,7 +223,7 @@ class Solver:
         lines = self._columns.size + self._row_scale.size
         self._work = RunWork(self.clock, lines, self._highs.getNumNz(), is_warm=self._is_warm)
         # Presolve makes no callbacks, but it does look at the time limit.
-        with self.clock.on_cancel(lambda: self.set_options(time_limit=0.0)):
+        with self.clock.cancellation.calling(lambda: self.set_options(time_limit=0.0)):
             status = self._highs.run()
         if self._errors:
             raise self._errors.pop()
@@ -249,13 +254,13 @@ class Solver:
     def _during_lp(self, event: Any) -> None:
         self._work.reach(event.data_out.simplex_iteration_count)
         self.clock.pause()
-        event.interrupt(self.clock.cancelled)
+        event.interrupt(self.clock.cancellation.is_set)
 
     def _during_mip(self, event: Any) -> None:
         enough = self._is_enough(event.data_out.mip_dual_bound / self._cost_scale)
         self._work.add_overhead(MIP_STEPS)
         self.clock.pause()
-        event.interrupt(enough or self.clock.cancelled)
+        event.interrupt(enough or self.clock.cancellation.is_set)
 
     def follow_mip(self, on_point: Callable[[Floats], None], is_enough: Callable[[float], bool]) -> None:
         """During each MIP run, pass on every better point, and from time to time ask whether its bound is enough."""
@@ -312,14 +317,28 @@ class Solver:
         info = self._highs.getInfo()
         return float(info.mip_dual_bound) / self._cost_scale if info.valid else -np.inf
 
-    @property
-    def basis(self) -> Any:
-        return self._highs.getBasis()
+    def basis(self, box: Floats, otherwise: Flags) -> Flags:
+        """Return the last run's basis over this box, in the codes of `lpccmat.lp.simplex`, if it has left one."""
+        if (basic := self.basic_variables()) is None:
+            return otherwise
+        solution = self._highs.getSolution()
+        value = np.concatenate([solution.col_value, solution.row_value / self._row_scale])
+        codes: Flags = (box[1] - value < value - box[0]) * np.uint8(AT_UPPER)
+        codes[np.where(basic >= 0, basic, self._columns.size - 1 - basic)] = BASIC
+        self._codes = codes
+        return codes
 
-    def set_basis(self, basis: Any) -> None:
-        """Start from this basis, unless it is of another shape."""
-        if basis.valid and not _failed(self._highs.setBasis(basis)):
-            self._is_warm, self._is_new = True, False
+    def set_basis(self, codes: Flags) -> None:
+        """Start from this basis. HiGHS mends one that is singular."""
+        import highspy
+
+        if self._codes is None or (codes is not self._codes and not np.array_equal(codes, self._codes)):
+            basis, kinds = highspy.HighsBasis(), highspy.HighsBasisStatus
+            status = np.array([kinds.kLower, kinds.kBasic, kinds.kUpper], object)[codes].tolist()
+            basis.col_status, basis.row_status = status[: self._columns.size], status[self._columns.size :]
+            basis.valid, basis.alien = True, np.count_nonzero(codes == BASIC) != self._row_scale.size
+            if not _failed(self._highs.setBasis(basis)):
+                self._is_warm, self._is_new = True, False
 
     def start_at(self, x: Floats) -> None:
         """Start the next run at this point: a MIP takes it as its best so far, and an LP builds a basis around it."""

@@ -11,9 +11,10 @@ from functools import partial
 import numpy as np
 
 from lpccmat.support.arrays import Floats, Ints, Matrix, reduce_rows
+from lpccmat.support.clock import Clock
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.kernels.instructions import atomic_add, atomic_load
-from lpccmat.support.threads import Clock, run_all
+from lpccmat.support.threads import run_all
 
 BIAS = 0.3
 """Below 1, this lengthens the primal steps, which brings the duals, and so the bound, closer sooner."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from lpccmat.lp.highs import Claim, Outcome
 from lpccmat.support.arrays import Floats
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import LinearProgram
-from lpccmat.support.threads import Clock
 
 QUICK_ENTRIES, MOST_ENTRIES = 300, 4000
 """Rows times columns. Up to the first, a solve beats more tries in HiGHS. At the second, it takes seconds."""

@@ -9,8 +9,8 @@ import numpy as np
 from lpccmat.lp.highs import Claim, Outcome, Solver
 from lpccmat.lp.tolerances import SOLVER
 from lpccmat.support.arrays import Bools, Floats, Matrix
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import LinearProgram
-from lpccmat.support.threads import Clock
 
 LEAST_COLUMNS, COLUMNS_PER_ROW = 5000, 100
 BATCH, ROUNDS = 500, 200

@@ -1,6 +1,6 @@
 """The work of a run in HiGHS, counted from its steps so that it is the same every time."""
 
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 STEP_SECONDS, ENTRY_SECONDS, FREE_ENTRIES = 6e-9, 2e-9, 10
 """A step takes the first for each row and column, and the second for each entry past so many a row and column."""
@@ -37,8 +37,8 @@ class RunWork:
         self._add_steps(steps - self._counted)
 
     def add_overhead(self, steps: int) -> None:
-        self._clock.count(steps * self._per_warm_step)
+        self._clock.meter.count(steps * self._per_warm_step)
 
     def _add_steps(self, steps: int) -> None:
         self._counted += max(steps, 0)
-        self._clock.count(max(steps, 0) * self._per_step)
+        self._clock.meter.count(max(steps, 0) * self._per_step)

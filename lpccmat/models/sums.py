@@ -14,8 +14,8 @@ from lpccmat.lp.refinement import refined
 from lpccmat.models.factoring import ONE, ROUNDING, Quadratic
 from lpccmat.models.signs import Factor
 from lpccmat.support.arrays import Floats, Ints, Matrix, canonical, ranges, scale_rows
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import LinearProgram, Rows
-from lpccmat.support.threads import Clock
 
 MOST_ENTRIES = 2_000_000
 """The products that are tried have at most this many terms in all."""

@@ -14,8 +14,8 @@ from lpccmat.points.descent import ROUNDS, first_weight
 from lpccmat.points.faces import Faces
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Box
-from lpccmat.support.threads import Clock
 
 GROWTH = 1.5
 """What a penalty is multiplied by in each round that leaves its member nonzero."""

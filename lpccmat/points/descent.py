@@ -14,8 +14,8 @@ from lpccmat.presolve.extremes import NARROWEST
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Box
-from lpccmat.support.threads import Clock
 
 ROUNDS, GROWTH, STALL = 80, 3.0, 0.01
 """The most LPs in a run; what the weight is multiplied by; and the share of the products that a step must remove."""

@@ -17,8 +17,8 @@ from lpccmat.lp.tolerances import FAR, GAP, ROW, Objective
 from lpccmat.points.faces import Faces
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.linear import Box, Rows
-from lpccmat.support.threads import Clock, OutOfTime
 
 FINDER: ContextVar[object] = ContextVar("finder", default=None)
 """Who gets the credit for a point that is offered from here."""

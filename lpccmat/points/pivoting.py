@@ -10,7 +10,7 @@ import numpy as np
 from lpccmat.lp.tolerances import RESIDUE
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 ROUNDS, PATIENCE = 200, 10
 """The most factorisations, and how many block swaps in a row may gain nothing."""
@@ -44,7 +44,7 @@ def pivoted(problem: Problem, clock: Clock) -> tuple[Floats, Floats] | None:
             factors = splu(A[:, basis])
         except RuntimeError:  # singular
             return None
-        clock.count(5e-8 * factors.nnz)
+        clock.meter.count(5e-8 * factors.nnz)
         x[basis] = factors.solve(sides)
         wrong = np.flatnonzero((way * x)[basis[each]] < -RESIDUE * np.abs(x).max())
         if not wrong.size:

@@ -13,7 +13,7 @@ from lpccmat.points.incumbent import Incumbent
 from lpccmat.points.walk import Walk
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 OPTIMISM = 1e-5
 """The largest of the leader's costs in that LP, as a share of the gap's."""

@@ -9,8 +9,8 @@ from lpccmat.points.faces import Faces
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock
 
 PATIENCE, LEAST_GAIN = 3, 1e-3
 """A walk ends after this many faces in a row that gain less than this share, or too little to reach the best point."""

@@ -12,8 +12,9 @@ from lpccmat.presolve.tightening import bounds_by_side, lp_box, widened
 from lpccmat.problem import Problem, check_problem
 from lpccmat.results import Interrupted
 from lpccmat.support.arrays import INFINITY
+from lpccmat.support.clock import Clock, OutOfTime, explain_delay
 from lpccmat.support.conflicts import distinct_pairs
-from lpccmat.support.threads import Clock, OutOfTime, run_all
+from lpccmat.support.threads import run_all
 
 LEVELS_SHARE = 0.7
 """Of a time limit, this is for the bounds that the duality identities give."""
@@ -53,14 +54,18 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
         with suppress(OutOfTime):
             scaled = presolved(scaled, clock, everywhere=True)
             if (levels := scaled_levels(scaling, problem, clock)) is not None:
-                for lifted in bounding_members(Lifted(scaled, levels), clock.share(LEVELS_SHARE * clock.limit)):
+                for lifted in bounding_members(
+                    Lifted(scaled, levels), clock.share(LEVELS_SHARE * clock.deadline.limit)
+                ):
                     scaled = lifted.problem
         with suppress(OutOfTime):
             clock.check()
             scaled = bounds_by_side(scaled, clock, patient=True)
             clock.check()
             wide = np.flatnonzero(scaled.upper - scaled.lower > FAR)
-            scaled = widened(scaled, lp_box(scaled, wide, clock, until=0.9 * clock.limit), np.arange(problem.c.size))
+            scaled = widened(
+                scaled, lp_box(scaled, wide, clock, until=0.9 * clock.deadline.limit), np.arange(problem.c.size)
+            )
             clock.check()
             scaled = presolved(scaled, clock, everywhere=True)
     except KeyboardInterrupt:
@@ -71,7 +76,7 @@ def tighten(problem: Problem, time_limit: float | None = None) -> Problem:
         lower=np.where(np.abs(back.lower) < INFINITY, back.lower, problem.lower),
         upper=np.where(np.abs(back.upper) < INFINITY, back.upper, problem.upper),
     ).derived_from(problem)
-    clock.explain_delay()
+    explain_delay(clock)
     if interrupted:
         raise Interrupted(tighter)
     return tighter
@@ -82,7 +87,7 @@ def presolved(problem: Problem, clock: Clock, *, everywhere: bool = False) -> Pr
 
     The other variables' bounds follow from the members' through the rows, and are moved only ``everywhere``.
     """
-    box, implied = run_all([lambda: probed(problem, clock.share(PROBING_SHARE * clock.limit))], clock)[0]
+    box, implied = run_all([lambda: probed(problem, clock.share(PROBING_SHARE * clock.deadline.limit))], clock)[0]
     zero = (box[0] == 0) & (box[1] == 0)
     stated = problem.listed().conflicts
     new = distinct_pairs(implied[~zero[implied].any(axis=1)], zero.size, but=stated)

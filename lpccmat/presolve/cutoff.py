@@ -10,8 +10,8 @@ from lpccmat.presolve.extremes import LONG
 from lpccmat.presolve.tightening import bounds_by_side, bounds_by_sum
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Matrix
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock
 
 ROOM = 1e-3
 """The point's value is relaxed by this share, far more than its tolerances could have gained."""

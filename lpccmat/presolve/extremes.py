@@ -15,8 +15,8 @@ from lpccmat.lp.tolerances import FAR, GAP
 from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.windows import WIDTH, Window, windows
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, row_entries
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Box, LinearProgram
-from lpccmat.support.threads import Clock
 
 NARROWEST = 1e-6
 """A smaller value, range, or distance from a whole number is taken for rounding."""
@@ -88,7 +88,7 @@ class Extremes:
             return
         self._in_windows(sides)
         is_open, none = self.floors[sides] < -FAR, np.zeros_like(needed)
-        most = MOST_WORK // self.window.columns.size if self.clock.limit == np.inf else None
+        most = MOST_WORK // self.window.columns.size if self.clock.deadline.limit == np.inf else None
         for group in (sides[is_open], sides[~is_open][:most]):
             self._each(group, none, push=False)
 
@@ -101,7 +101,7 @@ class Extremes:
         for is_lower in (0, 1):
             for _ in range(TRIALS):
                 wanted = sides[np.isinf(reach[sides]) & (sides % 2 == is_lower)]
-                if not wanted.size or self.clock.elapsed > self.until:
+                if not wanted.size or self.clock.deadline.elapsed > self.until:
                     break
                 capped, cost = reach.copy(), np.zeros(lp.c.size)
                 capped[wanted], cost[wanted // 2] = -1.0, 2.0 * is_lower - 1.0
@@ -119,7 +119,7 @@ class Extremes:
 
     @property
     def _lp(self) -> CheckedLp:
-        """A `cached_property` would, in Python 3.11, hold its class's lock while a search's helper rests in here."""
+        """A `cached_property` would, in Python 3.11, hold its class's lock while a search's job rests in here."""
         self._built = self._built or warm_lp(self.window.lp, self.window.box, self.clock)
         return self._built
 
@@ -131,7 +131,7 @@ class Extremes:
         for side in sides.tolist():
             if not left[side] or (tried >= TRIALS and paid < PAYING * tried and not needed[side]):
                 continue
-            if self.clock.elapsed > self.until:
+            if self.clock.deadline.elapsed > self.until:
                 break
             value = self._least(side)
             if value == np.inf or (value == -np.inf and self.all_or_none):
@@ -172,7 +172,10 @@ class Extremes:
         for is_lower in (False, True):
             before = np.inf
             while (pushed := (left & np.isfinite(self.floors))[int(is_lower) :: 2]).any():
-                if not (count := float(np.count_nonzero(left))) < before - 1 or self.clock.elapsed > self.until:
+                if (
+                    not (count := float(np.count_nonzero(left))) < before - 1
+                    or self.clock.deadline.elapsed > self.until
+                ):
                     break
                 self._lp.solver.set_cost(np.where(pushed, 1.0 if is_lower else -1.0, 0.0))
                 if self._lp.solver.run() is not Outcome.OPTIMAL:
@@ -183,7 +186,7 @@ class Extremes:
     def _in_windows(self, sides: Ints) -> None:
         wanted, rng = np.bincount(sides, minlength=self.floors.size) > 0, np.random.default_rng(0)
         for window, core in windows(self.window, wanted[::2] | wanted[1::2], self.graph):
-            if self.clock.elapsed > self.until:
+            if self.clock.deadline.elapsed > self.until:
                 return
             places, own = sides_of(window.columns), rng.permutation(sides_of(core))
             graph = None if self.graph is None else self.graph[window.columns][:, window.columns]

@@ -21,9 +21,10 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import bounds_by_side, bounds_by_sum, widened
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints, Matrix, canonical, kept_entries
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Rows
 from lpccmat.support.sets import Sets
-from lpccmat.support.threads import Clock, run_all
+from lpccmat.support.threads import run_all
 
 PASSES, GAIN = 6, 0.05
 """Passes go on while they cut this share off the members' ranges on average, or make one finite."""

@@ -14,9 +14,9 @@ from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, plus_product, rounded_dow
 from lpccmat.lp.tolerances import ROW, ZERO
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
+from lpccmat.support.clock import Clock
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.linear import Box, LinearProgram
-from lpccmat.support.threads import Clock
 
 PASSES = 20
 """Propagation visits at most this many times the entries of the matrix, and probing makes at most this many passes."""

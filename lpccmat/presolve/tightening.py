@@ -11,8 +11,9 @@ from lpccmat.presolve.propagation import implied_box
 from lpccmat.presolve.windows import Window
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Ints
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.linear import Box, LinearProgram
-from lpccmat.support.threads import Clock, OutOfTime, run_all
+from lpccmat.support.threads import run_all
 
 TIME_SHARE = 0.1
 """`tightened` and `bounds_by_side` each take at most this share of a time limit."""
@@ -38,7 +39,7 @@ def widened(problem: Problem, box: Box, columns: Ints) -> Problem:
 
 def tightened(problem: Problem, columns: Ints, clock: Clock) -> Problem:
     """Return the problem with these columns' bounds moved in to their extremes over the LP relaxation."""
-    until = clock.elapsed + TIME_SHARE * clock.limit
+    until = clock.deadline.elapsed + TIME_SHARE * clock.deadline.limit
     return widened(problem, lp_box(problem, columns, clock, finite_too=True, until=until), columns)
 
 
@@ -51,7 +52,7 @@ def bounds_by_side(
     Only bounds ``beyond`` this size are tried.
     """
     graph, floors = problem.listed().adjacency, as_sides((problem.lower, problem.upper))
-    own = clock.share(np.inf if patient else share * clock.limit)
+    own = clock.share(np.inf if patient else share * clock.deadline.limit)
     members = np.flatnonzero((np.diff(graph.indptr) > 0) & (problem.lower <= 0) & (problem.upper >= 0))
     sides = sides_of(np.random.default_rng(0).permutation(members))
 

@@ -25,10 +25,11 @@ from lpccmat.presolve.tightening import bounds_by_side, bounds_by_sum
 from lpccmat.problem import Problem, check_problem
 from lpccmat.reformulating.binaries import live_members, with_switches
 from lpccmat.results import Interrupted
-from lpccmat.solving.branching.binary_factors import without_pairs
+from lpccmat.solving.binary_factors import without_pairs
 from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.clock import Clock, OutOfTime, explain_delay
 from lpccmat.support.linear import Box
-from lpccmat.support.threads import Clock, OutOfTime, run_all
+from lpccmat.support.threads import run_all
 
 PRODUCTS_SHARE, BOUNDS_SHARE = 0.5, 0.8
 """Shares of a time limit, counted from its start: for finding the products, and for the bounds that always hold."""
@@ -81,7 +82,7 @@ def reformulate(problem: Problem, time_limit: float | None = None, radius: int |
     except KeyboardInterrupt:
         interrupted = True
     warn_of_inexact_levels(problem)
-    clock.explain_delay()
+    explain_delay(clock)
     if interrupted:
         raise Interrupted(work.result().derived_from(problem))
     return work.result().derived_from(problem)
@@ -121,7 +122,7 @@ def to_mip(problem: Problem, time_limit: float | None = None) -> Problem:
             while x is not None and left > (left := work.loose_members().size) > 0:
                 for tighter in no_worse_than(work.extended, x, clock):
                     work.keep(tighter)
-        clock.explain_delay()
+        explain_delay(clock)
         if work.loose_members().size:
             raise LpccError(_why_no_mip(work))
         message = (
@@ -146,7 +147,9 @@ class _Reformulation:
 
     def __init__(self, problem: Problem, clock: Clock, *, for_mip: bool) -> None:
         self.problem, self.clock, self.scaling, self.for_mip = problem, clock, Scaling.of(problem), for_mip
-        clock.limit -= min(max(RESULT_COST * (clock.elapsed - clock.compile_time) - LEEWAY, 0.0), clock.limit)
+        clock.deadline.limit -= min(
+            max(RESULT_COST * (clock.deadline.elapsed - clock.delay.seconds) - LEEWAY, 0.0), clock.deadline.limit
+        )
         self.scaled = self.scaling.problem.unchecked(integer=np.zeros_like(problem.integer))
         self.lifted: Lifted | None = None
 
@@ -161,7 +164,7 @@ class _Reformulation:
         self.lifted = None if self.lifted is None else self.lifted.within(self.scaled)
 
     def run(self, radius: int | None) -> None:
-        clock = self.clock.share(BOUNDS_SHARE * self.clock.limit)
+        clock = self.clock.share(BOUNDS_SHARE * self.clock.deadline.limit)
         with suppress(OutOfTime):
             self.keep(presolved(self.scaled, clock, everywhere=True))
             if (levels := scaled_levels(self.scaling, self.problem, clock)) is None:
@@ -169,7 +172,7 @@ class _Reformulation:
                 self.keep(bounds_by_side(self.scaled, clock, patient=True))
                 return
             self.lifted = Lifted(self.scaled, levels)
-            (tracker := Tracker(self.scaled, clock.share(PRODUCTS_SHARE * self.clock.limit))).seek_target()
+            (tracker := Tracker(self.scaled, clock.share(PRODUCTS_SHARE * self.clock.deadline.limit))).seek_target()
             self.lifted = with_paying_products(self.lifted, tracker, radius)
             self.keep(self.lifted.problem)
             for lifted in bounding_members(self.lifted, clock, radius, each_member=self.for_mip or not tracker.closed):
@@ -235,6 +238,6 @@ def _why_no_mip(work: _Reformulation) -> str:
         helps.append(
             "write the followers' entries with the same digits in both places, so that their identity is exact"
         )
-    if work.clock.limit < np.inf and work.clock.elapsed >= BOUNDS_SHARE * work.clock.limit:
+    if work.clock.deadline.limit < np.inf and work.clock.deadline.elapsed >= BOUNDS_SHARE * work.clock.deadline.limit:
         helps.append("allow more time")
     return f"{cause}. {'; or '.join(helps)}; or use reformulate, with a solver that takes SOS1 sets."

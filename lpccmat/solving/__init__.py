@@ -20,8 +20,8 @@ from lpccmat.solving.search import Search
 from lpccmat.solving.spreading.dispatcher import Dispatcher
 from lpccmat.solving.starts import Start, offer_start
 from lpccmat.support.arrays import Floats
+from lpccmat.support.clock import Clock, OutOfTime, explain_delay
 from lpccmat.support.options import DEFAULT_GAP, STRATEGIES
-from lpccmat.support.threads import Clock, OutOfTime
 
 PROGRESS_SECONDS = 0.1
 
@@ -31,7 +31,7 @@ CHECK_SECONDS = 0.4
 COLLECT_SECONDS = 10.0
 """A search this long ends with a garbage collection, which costs little beside it.
 
-Its helpers refer to each other, and Python times its own collections by the number of objects, not by their size.
+Its jobs refer to each other, and Python times its own collections by the number of objects, not by their size.
 A loop of calls would otherwise keep the open nodes of many searches."""
 
 
@@ -53,7 +53,7 @@ def solve(
     time_limit
         Seconds for the whole call. At the limit, the best point and bound so far are returned.
     strategy
-        ``"tree"`` branches over dense tableaux in Numba, and ``"branch"`` over HiGHS's LPs. ``"mip"`` gives a binary
+        ``"tree"`` branches over our own simplex methods, and ``"branch"`` over HiGHS's LPs. ``"mip"`` gives a binary
         to each member that has finite bounds, stated or proved by LP. None invents a bound. ``"auto"`` chooses.
     gap
         The status is ``optimal`` once the bound is within this share of the objective. Under 1e-7 counts as 1e-7.
@@ -90,15 +90,12 @@ def solve(
     first = None if start is None else Start.of(problem, start)
     scaling, dispatcher = Scaling.of(problem), None if executor is None else Dispatcher(executor, clock)
     search = Search(scaling, clock, float(gap), partial(begin, strategy=strategy), dispatcher)
-    stopped = Status.NUMERICAL_LIMIT
+    stopped, report = Status.NUMERICAL_LIMIT, _reporter(search, progress)
     try:
         if first is not None:
             offer_start(search, first)
-        if progress is not None:
-            search.clock.tick = _reporter(search, progress)
-            if first is not None:
-                search.clock.tick()
-        search.run()
+            report()
+        search.run(report)
     except OutOfTime:
         stopped = Status.TIME_LIMIT
     except KeyboardInterrupt:
@@ -121,8 +118,8 @@ def solve(
         except KeyboardInterrupt:  # it may carry the result of the followers' LP, which is not the caller's
             stopped = status = Status.INTERRUPTED
     structure, certified = tuple(search.structure.copy().values()), search.certified
-    del search, dispatcher
-    if clock.elapsed >= COLLECT_SECONDS and gc.isenabled():
+    del search, dispatcher, report
+    if clock.deadline.elapsed >= COLLECT_SECONDS and gc.isenabled():
         gc.collect()
     solution = Solution(
         now.objective,
@@ -130,10 +127,10 @@ def solve(
         status,
         point,
         now.nodes,
-        clock.elapsed,
+        clock.deadline.elapsed,
         now.gap,
         names,
-        clock.compile_time,
+        clock.delay.seconds,
         levels,
         certified=certified,
         structure=structure,
@@ -145,7 +142,7 @@ def solve(
     if progress is not None:
         progress(now)
     if status is Status.TIME_LIMIT:
-        clock.explain_delay()
+        explain_delay(clock)
     if status is Status.NUMERICAL_LIMIT:
         scaling.explain_trouble()
     return solution
@@ -166,16 +163,16 @@ def _standing(search: Search) -> tuple[Progress, Floats | None]:
         (-np.inf, -np.inf, 0.0) if search.unbounded else (value, min(bound, value), search.incumbent.gap_to(bound))
     )
     objective, bound = (search.scaling.value(search.problem.sign * number) for number in (value, bound))
-    return Progress(search.clock.elapsed, objective, bound, float(gap), search.nodes), x
+    return Progress(search.clock.deadline.elapsed, objective, bound, float(gap), search.nodes), x
 
 
-def _reporter(search: Search, progress: Callable[[Progress], None]) -> Callable[[], None]:
+def _reporter(search: Search, progress: Callable[[Progress], None] | None) -> Callable[[], None]:
     due = 0.0
 
     def report() -> None:
         nonlocal due
-        if search.clock.elapsed >= due:
-            due = search.clock.elapsed + 0.9 * PROGRESS_SECONDS
+        if progress is not None and search.clock.deadline.elapsed >= due:
+            due = search.clock.deadline.elapsed + 0.9 * PROGRESS_SECONDS
             progress(_standing(search)[0])
 
     return report

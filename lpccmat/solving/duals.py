@@ -16,7 +16,7 @@ from lpccmat.points.faces import Faces
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints, row_entries
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 COPIES = ("slack", "slack_lo", "slack_up", "lower", "semi")
 """The kinds of added row that state one side of a user's row or column."""

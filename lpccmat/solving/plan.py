@@ -1,32 +1,31 @@
-"""How a search begins: presolve, a first look that settles many problems, and then the helpers that apply."""
+"""How a search begins: presolve, a first look that settles many problems, and then the jobs that apply."""
 
 from functools import partial
 
 from lpccmat.presolve import presolved
 from lpccmat.presolve.parts import part_of
-from lpccmat.solving.effort import SLICES
-from lpccmat.solving.engines.dense import DenseEngine
-from lpccmat.solving.helpers import compiler, mip, neighbourhood, parts, points, strong
+from lpccmat.solving.jobs import heuristics, mip, neighbourhood, parts, root_cuts, strong
+from lpccmat.solving.scheduling import SLICES
 from lpccmat.solving.search import Search
-from lpccmat.solving.trees import Tree, suits_dense
+from lpccmat.solving.tree.choosing import ALL, is_small
+from lpccmat.solving.tree.restarts import Tree
 
 TINY = 30
 """Up to this many columns, a few LPs in HiGHS come first. They are mostly enough, and need no Numba."""
 
 
 def begin(search: Search, strategy: str, *, inner: bool = False) -> None:
-    """Begin a search. An ``inner`` one is on a neighbourhood, and does without the costly helpers."""
-    if strategy == "auto" and not suits_dense(search.problem):
-        points.pivot(search)
+    """Begin a search. An ``inner`` one is on a neighbourhood, and does without the costly jobs."""
+    if strategy == "auto" and not is_small(search.problem):
+        heuristics.pivot(search)
         if search.finished:
             return
     search.tight = search.root = problem = presolved(search.problem, search.clock)
     tiny = strategy == "auto" and problem.c.size <= TINY
-    sparse = tiny or strategy in ("branch", "mip") or (strategy == "auto" and mip.leaves_little_to_a_tableau(problem))
-    tree = Tree(search, problem, "sparse" if sparse else "dense" if strategy == "tree" else "auto")
+    tree = Tree(search, problem, ("highs",) if tiny or strategy in ("branch", "mip") else ALL)
     part = None if inner else part_of(search.problem)
     falls_apart = part is not None and part.any()
-    if isinstance(tree.engine, DenseEngine):
+    if tree.is_small:
         first_look(search, tree, SLICES[0])
     elif tiny or falls_apart or strategy != "auto":
         first_look(search, tree, 0.0)
@@ -41,11 +40,8 @@ def begin(search: Search, strategy: str, *, inner: bool = False) -> None:
 
 def first_look(search: Search, tree: Tree, budget: float) -> None:
     """Explore before anything else is set up. The budget is counted work, so that compiling cannot use it up."""
-    if tree.is_dense:
-        tree.work(0, budget)
-        return
-    until = search.clock.work + budget
-    while tree.work(0, 0.0) and not search.finished and search.clock.work < until:
+    until = (meter := search.clock.meter).seconds + budget
+    while tree.work(0, until - meter.seconds) and not search.finished and meter.seconds < until:
         pass
 
 
@@ -57,29 +53,29 @@ def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool
         first_look(search, tree, SLICES[1])
         if search.finished:
             return
-        tree.engines = "auto"
+        tree.allowed = ALL
         tree.start_again(search.root)
     if strategy != "branch":
         tree.try_stable_sets()
-        compiler.add_cliques(search, tree)
-    tree.on_change_to_dense = partial(_join_late, search, tree, inner)
+        root_cuts.add_cliques(search, tree)
+    tree.on_compiled = partial(_join_late, search, tree, inner)
     tree.join()
     if strategy == "branch" or search.finished:
         return
     if strategy == "auto":
         mip.join(search, tree, heuristic=inner)
     if not inner:
-        points.join(search, tree)
-        compiler.join(search, tree, with_structure=strategy == "auto")
+        heuristics.join(search, tree)
+        root_cuts.join(search, tree, with_structure=strategy == "auto")
         strong.join(search, tree)
     if strategy == "auto" and not inner:
         neighbourhood.join(search, tree, partial(begin, strategy=strategy, inner=True))
 
 
 def _join_late(search: Search, tree: Tree, inner: bool) -> None:
-    """Add what only a dense tree gets, to one that had to wait for its kernels."""
+    """Add what only the tree of a small model gets, once its kernels are compiled."""
     tree.try_stable_sets()
-    compiler.add_cliques(search, tree)
+    root_cuts.add_cliques(search, tree)
     if not inner:
-        points.join_alternating(search, tree)
+        heuristics.join_alternating(search, tree)
         strong.join(search, tree)

@@ -1,6 +1,6 @@
-"""The one search: its incumbent, its bound, and the loop in which its threads give turns to its helpers.
+"""The one search: its incumbent, its bound, and the loop in which its threads give turns to its jobs.
 
-Which helpers a problem gets is in `lpccmat.solving.plan`, and how they share the effort in `lpccmat.solving.effort`.
+Which jobs a problem gets is in `lpccmat.solving.plan`, and how they share the effort in `lpccmat.solving.scheduling`.
 """
 
 from collections.abc import Callable
@@ -16,15 +16,16 @@ from lpccmat.points.incumbent import Incumbent
 from lpccmat.presolve.lifted import scaled_levels
 from lpccmat.presolve.scaling import Scaling
 from lpccmat.problem import Problem
-from lpccmat.solving.effort import Schedule
 from lpccmat.solving.engines import Engine
+from lpccmat.solving.scheduling import Schedule
 from lpccmat.solving.spreading.dispatcher import Dispatcher
-from lpccmat.support.threads import Clock, OutOfTime, run_all
+from lpccmat.support.clock import Clock, OutOfTime
+from lpccmat.support.threads import run_all
 from lpccmat.support.workers import Workers
 
 
 class Search:
-    """Minimises ``sign * objective`` over the scaled problem. ``plan`` presolves it, and adds the helpers."""
+    """Minimises ``sign * objective`` over the scaled problem. ``plan`` presolves it, and adds the jobs."""
 
     def __init__(
         self,
@@ -147,8 +148,8 @@ class Search:
         with suppress(OutOfTime):
             self.step()
 
-    def run(self) -> None:
-        """Search on all threads until the end. At the time limit, raise `OutOfTime`."""
+    def run(self, tick: Callable[[], None] = lambda: None) -> None:
+        """Search on all threads until the end, and ``tick`` meanwhile. At the time limit, raise `OutOfTime`."""
 
         def work() -> None:
             try:
@@ -156,18 +157,18 @@ class Search:
                     self.clock.check()
                     self.step()
             finally:
-                self.clock.cancel()
+                self.clock.cancellation.set()
 
-        with Workers(self.clock.grace), closing(self):  # the helpers' own threads end when it is closed
+        with Workers(self.clock.deadline.grace), closing(self):  # the jobs' own threads end when it is closed
             with suppress(OutOfTime):
-                run_all([self.step], self.clock)
-                run_all([work] * (0 if self.ended else self.clock.threads), self.clock)
-            # Helpers that were stopped look as if they had ended.
+                run_all([self.step], self.clock, tick)
+                run_all([work] * (0 if self.ended else self.clock.threads), self.clock, tick)
+            # Jobs that were stopped look as if they had ended.
             if not self.finished and not (self.ended and self._outer.remaining):
                 raise OutOfTime
 
     def close(self) -> None:
-        self.clock.cancel()
+        self.clock.cancellation.set()
         self.schedule.close()
         self.incumbent.sealed = True
         for engine in self.engines:

@@ -19,9 +19,10 @@ from lpccmat.problem import Problem
 from lpccmat.solving.plan import begin
 from lpccmat.solving.search import Search
 from lpccmat.support.arrays import Bools, Floats, numbers, vector
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.conflicts import Variables
 from lpccmat.support.labels import by_name
-from lpccmat.support.threads import Clock, OutOfTime, run_all
+from lpccmat.support.threads import run_all
 
 WIDTHS = (0.0, 1e-6, 1e-4, 1e-2, 1e-1)
 """How far a continuous value may move in each search: this share of its size, or of 1 if that is more."""

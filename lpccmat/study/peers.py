@@ -12,8 +12,8 @@ from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.solving.engines.mip import with_binaries
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.extras import require
-from lpccmat.support.threads import Clock, OutOfTime
 
 HIGHS_STATUSES = {
     Outcome.OPTIMAL: Status.CONVERGED,

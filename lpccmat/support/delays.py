@@ -5,18 +5,18 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 
-class Delay(NamedTuple):
-    """Seconds in which some thread was off the compiled path, and how often that was for want of a cached kernel."""
+class Delay:
+    """What a call has lost since it began."""
 
-    seconds: float
-    misses: int
+    def __init__(self) -> None:
+        self._seconds, self._misses = LEDGER.seconds, LEDGER.misses
 
-    def since(self, earlier: "Delay") -> float:
-        """Return the seconds lost. With every kernel cached, none count."""
-        return self.seconds - earlier.seconds if self.misses > earlier.misses else 0.0
+    @property
+    def seconds(self) -> float:
+        """The time in which some thread was off the compiled path. With every kernel cached, none counts."""
+        return LEDGER.seconds - self._seconds if LEDGER.misses > self._misses else 0.0
 
 
 class _Ledger:
@@ -28,9 +28,10 @@ class _Ledger:
         """A forked process has none of its parent's threads."""
         self._lock, self._threads, self.compiling = threading.Lock(), 0, False
 
-    def now(self) -> Delay:
+    @property
+    def seconds(self) -> float:
         with self._lock:
-            return Delay(self._seconds + (time.perf_counter() - self._start) * (self._threads > 0), self.misses)
+            return self._seconds + (time.perf_counter() - self._start) * (self._threads > 0)
 
     @contextmanager
     def counting(self, is_delayed: bool = True) -> Iterator[None]:

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection, wait
 
 import lpccmat
 from lpccmat.errors import LpccError
-from lpccmat.support import threads
+from lpccmat.support import clock
 from lpccmat.support.extras import require
 
 CONNECT_SECONDS = 10.0
@@ -38,9 +38,9 @@ def local_processes(workers: int | None = None) -> Iterator[Executor]:
 
     if workers is not None and workers < 1:
         raise LpccError(f"workers is {workers}; it must be 1 or more.")
-    workers, context = workers or threads.cores(), multiprocessing.get_context("spawn")
+    workers, context = workers or clock.cores(), multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, _start_worker, (lifeline, max(1, threads.cores() // workers)))
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (lifeline, max(1, clock.cores() // workers)))
     try:
         yield pool
     except BaseException:
@@ -56,7 +56,7 @@ def _start_worker(lifeline: Connection, thread_count: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threads.MAX_THREADS = thread_count
+    clock.MAX_THREADS = thread_count
     threading.Thread(target=end_with_the_pool, daemon=True).start()
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.clock import Clock, OutOfTime
 
 Item = TypeVar("Item")
 

@@ -4,12 +4,14 @@ The task is a plain function on a thread of its own. It runs only while a caller
 `Clock.check`. So even HiGHS's MIP can be put aside and taken up again, and the number of busy threads stays the same.
 """
 
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 
-from lpccmat.support.threads import GRACE, Clock, OutOfTime
+from lpccmat.support.clock import GRACE, Clock, OutOfTime
+from lpccmat.support.threads import enforced
 from lpccmat.support.workers import Workers, open_block
 
 
@@ -21,10 +23,11 @@ class Pausable:
 
     def __init__(self, task: Callable[[Clock], object], clock: Clock, now: Callable[[], float]) -> None:
         self._task, self._now, self._until = task, now, 0.0
-        self._clock, self._alone = clock.unlimited(), clock.threads == 1
+        self._clock, self._alone = clock.share(math.inf), clock.threads == 1
+        self._clock.deadline.limit = math.inf
         self._clock.pause, self._clock.threads = self._pause, 1
         self._may_run, self._has_run = threading.Semaphore(0), threading.Semaphore(0)
-        self._workers = open_block() or Workers(clock.grace)
+        self._workers = open_block() or Workers(clock.deadline.grace)
         self._future: Future[None] | None = None
         self._thread, self._ended = 0, False
 
@@ -44,7 +47,7 @@ class Pausable:
 
     def close(self) -> None:
         """End the task at its next look at the clock. A run on one thread waits for that, to stay repeatable."""
-        self._clock.cancel()
+        self._clock.cancellation.set()
         self._may_run.release()
         if self._future is not None and self._alone:
             wait([self._future], GRACE / 4)
@@ -52,7 +55,7 @@ class Pausable:
     def _run(self) -> None:
         self._thread = threading.get_ident()
         try:
-            with suppress(OutOfTime), self._clock.enforced():
+            with suppress(OutOfTime), enforced(self._clock):
                 self._task(self._clock)
         finally:
             self._thread, self._ended = 0, True

@@ -20,8 +20,8 @@ from lpccmat.errors import TooLargeError
 from lpccmat.lp.highs import DEVEX, Outcome, Solver
 from lpccmat.presolve.lifted import Lifted, bounding_members, has_gained, tighter_and_tighter
 from lpccmat.support.arrays import Floats
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.linear import Box, Rows
-from lpccmat.support.threads import Clock, OutOfTime
 
 MOST_COLUMNS, MOST_ENTRIES = 40_000, 20_000_000
 """A radius is affordable up to this many products, and this many entries in all of its rows."""
@@ -70,10 +70,10 @@ def with_paying_products(lifted: Lifted, tracker: Tracker, most_radius: int | No
 def projected_identities(lifted: Lifted, clock: Clock, most_radius: int | None) -> tuple[Cuts | None, Box]:
     """Return cuts over z that take the plain LP as far as the identities do, and the bounds that those gave z."""
     problem, (m, n) = lifted.problem, lifted.problem.A.shape
-    (tracker := Tracker(problem, clock.share(clock.limit / 2))).seek_target()
+    (tracker := Tracker(problem, clock.share(clock.deadline.limit / 2))).seek_target()
     lifted = with_paying_products(lifted, tracker, most_radius)
     with suppress(OutOfTime):  # the products can be left out only where they have bounds
-        for tighter in bounding_members(lifted, clock.share(clock.limit / 4), most_radius, each_member=False):
+        for tighter in bounding_members(lifted, clock.share(clock.deadline.limit / 4), most_radius, each_member=False):
             lifted = lifted.within(tighter.problem)
     lp, box = lifted.relaxation, (lifted.problem.lower, lifted.problem.upper)
     lower, upper = np.r_[problem.lower, lp.lower[n:]], np.r_[problem.upper, lp.upper[n:]]
@@ -87,7 +87,7 @@ def _tightened(lifted: Lifted, clock: Clock) -> Lifted:
     if lifted.problem.A.shape[0] > BRIEF_ROWS:
         return lifted
     with suppress(OutOfTime):
-        for lifted in tighter_and_tighter(lifted, clock.share(BRIEF_SHARE * clock.limit), each_member=False):  # noqa: B007, B020
+        for lifted in tighter_and_tighter(lifted, clock.share(BRIEF_SHARE * clock.deadline.limit), each_member=False):  # noqa: B007, B020
             pass
     return lifted
 
@@ -108,7 +108,7 @@ def _plans(lifted: Lifted, most_radius: int | None) -> Iterator[Plan]:
 
 def _paying_products(lifted: Lifted, tracker: Tracker, most_radius: int | None) -> tuple[LeaderLifting, Rows] | None:
     """Return the products beyond the lifted ones that bind in the end, unless they did not pay."""
-    limit, paid = tracker.clock.limit, None
+    limit, paid = tracker.clock.deadline.limit, None
     clock = tracker.clock.share(TRIAL_SHARE * limit)
     plans = list(_plans(lifted, most_radius))
     if lifted.further is not None and plans:
@@ -122,20 +122,27 @@ def _paying_products(lifted: Lifted, tracker: Tracker, most_radius: int | None) 
                 break
             start, idle = rounds.value, idle + 1
             if paid is None and each.lifting.radius != 1:
-                clock.limit = min(clock.limit, clock.elapsed + BRIEF_SHARE * limit)
+                clock.deadline.limit = min(clock.deadline.limit, clock.deadline.elapsed + BRIEF_SHARE * limit)
             if each.size.nonzeros > ENTRIES_A_SECOND * clock.remaining:
                 break
             rounds.widen(each, WIDEST if each is plans[-1] else INNER)
-            usual = clock.limit
+            usual = clock.deadline.limit
             if each is plans[0] and lifted.further is None:
-                clock.limit = max(usual, min(FIRST_LP_SHARE * limit, limit - LEFT_SECONDS))
+                clock.deadline.limit = max(usual, min(FIRST_LP_SHARE * limit, limit - LEFT_SECONDS))
             for value in rounds.course(()):
                 if value - start > PAYS * min(tracker.target - start, abs(start)) or value > start == -np.inf:
-                    idle, paid, clock.limit = 0, rounds.binding(), clock.elapsed + tracker.clock.remaining
+                    idle, paid, clock.deadline.limit = (
+                        0,
+                        rounds.binding(),
+                        clock.deadline.elapsed + tracker.clock.remaining,
+                    )
                 elif idle:
-                    clock.limit = usual
+                    clock.deadline.limit = usual
             if not idle:
-                paid, clock.limit = rounds.binding(), min(clock.limit, clock.elapsed + TRIAL_SHARE * limit)
+                paid, clock.deadline.limit = (
+                    rounds.binding(),
+                    min(clock.deadline.limit, clock.deadline.elapsed + TRIAL_SHARE * limit),
+                )
     return paid
 
 

@@ -142,6 +142,6 @@ def on_variables(problem: Problem, tracker: Tracker, *, thorough: bool = False) 
     engine, cliques = FirstOrder(flat, tracker, "stable sets"), [FAMILIES["clique"](flat, clock)]
     course = engine.course(cliques, [FAMILIES["odd-cycle"](flat, clock)] if thorough else ())
     for rounds, _ in enumerate(course, 1):
-        if clock.elapsed >= clock.limit / 3 if thorough else rounds >= OPENING_ROUNDS:
+        if clock.deadline.elapsed >= clock.deadline.limit / 3 if thorough else rounds >= OPENING_ROUNDS:
             break
     return engine

@@ -22,7 +22,7 @@ from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.propagation import implied_box
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats
-from lpccmat.support.threads import Clock, OutOfTime
+from lpccmat.support.clock import Clock, OutOfTime
 
 INTERIOR: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": SOLVER}
 
@@ -41,7 +41,7 @@ def make_room(size: Size, clock: Clock, engine: str = "extended") -> None:
     """Raise `OutOfTime` unless a relaxation of this size can be set up in time, and hold back time for its result."""
     if size.nonzeros / (LOADED_A_SECOND if engine == "extended" else BUILT_A_SECOND / 2) > clock.remaining + LEEWAY:
         raise OutOfTime
-    clock.limit -= max(size.nonzeros / BUILT_A_SECOND - LEEWAY, 0.0)
+    clock.deadline.limit -= max(size.nonzeros / BUILT_A_SECOND - LEEWAY, 0.0)
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Rounds:
     def course(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Course:
         """Solve and separate until no cut is violated or the bound stalls. Beside an LP solve, nothing is costly."""
         tracker, separators = self._tracker, [*cheap, *costly]
-        values, failures, clock, start = list[float](), 0, tracker.clock, tracker.clock.elapsed
+        values, failures, clock, start = list[float](), 0, tracker.clock, tracker.clock.deadline.elapsed
         # From a basis a proof costs next to nothing, so it is tried each round; less often after failures.
         next_try, wait = np.inf if self.settings.interior else 0, 1
         while True:
@@ -138,7 +138,7 @@ class Rounds:
             if values and self.value > values[-1]:  # retiring on a plateau could cycle
                 self._retire(x)
             values.append(self.value)
-            is_late = clock.elapsed - start > clock.limit - clock.elapsed
+            is_late = clock.deadline.elapsed - start > clock.deadline.limit - clock.deadline.elapsed
             if not (over := tracker.closed or self.settings.stalled(values, tracker.objective, is_late=is_late)):
                 yield self.value
             if over or not self._cut_off(x, 1.0, separators):

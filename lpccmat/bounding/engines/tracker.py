@@ -15,7 +15,7 @@ from lpccmat.points.incumbent import Incumbent
 from lpccmat.problem import Problem
 from lpccmat.results import Status, Step
 from lpccmat.support.arrays import Floats
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 STALL_SPAN, STALL_SHARE = 0.4, 0.002
 """An iterative method has stalled when this last part of its steps closed less than this share of the gap left."""
@@ -124,7 +124,7 @@ class Tracker:
 
     def step(self, stage: str, rows: int, columns: int) -> None:
         """Add the best bound to the history, and report it."""
-        self._history.append(Step(self.clock.elapsed, self.problem.sign * self.value, stage, rows, columns))
+        self._history.append(Step(self.clock.deadline.elapsed, self.problem.sign * self.value, stage, rows, columns))
         if self._progress is not None:
             self._progress(self._history[-1])
 

@@ -18,8 +18,9 @@ from lpccmat.compiler.relaxation import plain
 from lpccmat.compiler.size import Size, check_size
 from lpccmat.cuts.pool import Separator
 from lpccmat.results import Status
+from lpccmat.support.clock import OutOfTime
 from lpccmat.support.options import MAX_EDGES, MAX_NONZEROS
-from lpccmat.support.threads import OutOfTime
+from lpccmat.support.threads import enforced
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Method:
     def run(self, tracker: Tracker) -> Status:
         """Offer bounds on the tracker's problem until the end, the time limit or Ctrl-C, and say which it was."""
         try:
-            with tracker.clock.enforced():
+            with enforced(tracker.clock):
                 status = self._run(tracker)
         except OutOfTime:
             status = Status.TIME_LIMIT

@@ -67,7 +67,7 @@ def closure(
         separator: Separator = cuts
         if radius is None and problem.c.size >= LEAST_COLUMNS:
             separator = Widening(cuts, exact=exact)
-            cuts.budget = math.inf if exact or tracker.clock.limit < math.inf else BUDGET
+            cuts.budget = math.inf if exact or tracker.clock.deadline.limit < math.inf else BUDGET
         status = Rounds(plain(problem), tracker, Settings(stage)).run([separator, *own])
         if cuts.budget < 0:
             return Status.TIME_LIMIT

@@ -53,14 +53,16 @@ class Stage:
 def share_out(stages: Sequence[Stage], tracker: Tracker) -> Status:
     """Run the stages until the bound meets a point, or all have ended."""
     clock, going, ends = tracker.clock, list(stages), list[Status]()
-    timed = clock.limit < math.inf
-    alone = max(FIRST_SHARE * clock.limit, min(FIRST_SECONDS, clock.limit / 2)) if timed else FIRST_ROUNDS
+    timed = clock.deadline.limit < math.inf
+    alone = (
+        max(FIRST_SHARE * clock.deadline.limit, min(FIRST_SECONDS, clock.deadline.limit / 2)) if timed else FIRST_ROUNDS
+    )
     while going and not tracker.closed:
         ready, total = [each for each in going if not each.waits] or going[:1], sum(s.efforts[-1] for s in stages)
         ready = ready[:1] + [each for each in ready[1:] if total >= alone and each.compiled()]
         due = [each for each in ready if each.is_due(total)]
         stage = max(due or ready, key=lambda each: min(each.promise(clock.remaining), tracker.target))
-        before = clock.elapsed
+        before = clock.deadline.elapsed
         if stage.course is None:
             stage.course, stage.engine = stage.start(), tracker.engine
         if stage.course is None:
@@ -72,7 +74,7 @@ def share_out(stages: Sequence[Stage], tracker: Tracker) -> Status:
         except StopIteration as end:
             ends.append(end.value)
             going.remove(stage)
-        stage.efforts.append(stage.efforts[-1] + (max(clock.elapsed - before, 1e-9) if timed else 1))
+        stage.efforts.append(stage.efforts[-1] + (max(clock.deadline.elapsed - before, 1e-9) if timed else 1))
     if tracker.closed:
         return Status.CONVERGED
     if tracker.value == -math.inf:

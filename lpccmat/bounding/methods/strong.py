@@ -34,9 +34,10 @@ from lpccmat.presolve.tightening import bounds_by_side, boxed_problem, tightened
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.arrays import Matrix, entry_rows
+from lpccmat.support.clock import Clock
 from lpccmat.support.components import components
 from lpccmat.support.kernels import OptionalKernels
-from lpccmat.support.threads import Clock, ahead
+from lpccmat.support.threads import ahead
 
 TINY = 600
 """Up to this many columns, HiGHS solves the coupled LP about as soon as PDHG, and exactly."""
@@ -143,7 +144,7 @@ class Strong:
         if lifted is not None and not tracker.closed:
             tight = lifted.within(bounds_by_side(lifted.extended, clock)).problem
         self._owner = None if found is None else found.identities.owner
-        is_rationed = found is not None and len(found.followers) >= MANY_FOLLOWERS and clock.limit == np.inf
+        is_rationed = found is not None and len(found.followers) >= MANY_FOLLOWERS and clock.deadline.limit == np.inf
         self._budget = BUDGET if is_rationed else np.inf
         self._lifted = None if lifted is None else replace(lifted, problem=tight).within(lifted.problem)
         listed, self._matching, self._local = tight.listed(), _is_matching(tight), _is_local(problem.listed())

@@ -13,7 +13,7 @@ from lpccmat.compiler.levels.pairs import LIKELY, candidates, signed_pairs, with
 from lpccmat.errors import LpccError, LpccWarning
 from lpccmat.problem import Problem, check_problem
 from lpccmat.support.arrays import Bools, Ints, Matrix, entry_rows, frozen, units
-from lpccmat.support.threads import Clock
+from lpccmat.support.clock import Clock
 
 
 @dataclass(frozen=True, eq=False)

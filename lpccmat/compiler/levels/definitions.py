@@ -12,9 +12,9 @@ import numpy as np
 from lpccmat.lp.tolerances import NOISE
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, canonical, entry_rows, kept_entries, row_entries
+from lpccmat.support.clock import Clock
 from lpccmat.support.decimals import decimal_sum
 from lpccmat.support.pacing import paced
-from lpccmat.support.threads import Clock
 
 
 class Equations(NamedTuple):

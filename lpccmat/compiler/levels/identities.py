@@ -26,9 +26,9 @@ from lpccmat.support.arrays import (
     row_entries,
     scale_rows,
 )
+from lpccmat.support.clock import Clock
 from lpccmat.support.decimals import written
 from lpccmat.support.pacing import paced
-from lpccmat.support.threads import Clock
 
 LONGEST_WEIGHT = 200
 """Bits. Weights that need longer fractions come from rounded numbers, and are not followed further."""

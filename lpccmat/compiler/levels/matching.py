@@ -17,8 +17,8 @@ import numpy as np
 from lpccmat.compiler.levels.pairs import LIKELY, SURE, Candidates
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints, Matrix
+from lpccmat.support.clock import Clock
 from lpccmat.support.pacing import paced
-from lpccmat.support.threads import Clock
 
 CANCELS = 1e-9
 """Relative: two entries this near to opposite cancel. Whether they do exactly is checked later."""

@@ -22,9 +22,10 @@ from lpccmat.cuts.semidefinite.proof import proven_inequality
 from lpccmat.lp.tolerances import FAR
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints, Matrix, Singles
+from lpccmat.support.clock import Clock
 from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock, run_all
+from lpccmat.support.threads import run_all
 
 PENALTY, RELAXATION, SWEEPS = 0.6, 1.7, 2
 """The method's parameters where a node's mean cost is 1, and the passes over the rows in one step."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from lpccmat.lp.dense.tableau import (
     BASE,
-    FEASIBLE,
     KEEP,
     LOWER,
     PIVOT,
@@ -21,15 +20,10 @@ from lpccmat.lp.dense.tableau import (
     form_row,
     settle,
 )
-from lpccmat.lp.dense.vectors import bits, copy, inner, padded, zeros
+from lpccmat.lp.dense.vectors import bits, inner, padded, zeros
+from lpccmat.lp.simplex import AT_UPPER, BASIC, copy, resting_value
 from lpccmat.support.arrays import Flags, Floats, Ints
 from lpccmat.support.kernels import kernel, lean
-
-ARTIFICIAL = 1e6
-"""A nonbasic variable whose cost draws it to an infinite bound waits this far out. No proof relies on that."""
-
-BASIC, AT_UPPER = 1, 2
-"""The bits of a variable's code in a stored basis."""
 
 
 class Reference(NamedTuple):
@@ -60,21 +54,27 @@ class Reference(NamedTuple):
         codes[self.basic] = BASIC
         return codes
 
+    def solution(self, box: Floats) -> tuple[float, Floats]:
+        """Return the value and the row duals of its own basis, unchecked."""
+        costs = np.zeros(box.shape[1])
+        costs[self.nonbasic], costs[self.equations] = self.table[-1], self.on_equations[-1, : self.equations.size]
+        at = np.where(costs > 0, *box)[self.nonbasic]
+        value = self.constant[-1] + self.table[-1] @ np.where(np.isfinite(at), at, 0.0)
+        return float(value), costs[costs.size - self.basic.size :]
+
     def slots(self, count: int, box: Floats) -> Slots:
-        """Return room for some tableaux, each with these bounds on the variables."""
-        w = Slots.of(self.basic.size, self.nonbasic.size, box.shape[1], count)
-        w.box[:] = box
-        return w
+        """Return room for some tableaux, over this box."""
+        return Slots.of(self.basic.size, self.nonbasic.size, box, count)
 
     def rebased(self, codes: Flags, box: Floats) -> "Reference":
         """From the slack basis, return the tableau of another one, with its nonbasic equations apart."""
         m, n = self.basic.size, self.nonbasic.size
-        w = self.slots(1, box)
-        w.box[0, 0, :n], w.box[0, 1, :n] = -np.inf, np.inf  # so that no column is left out
-        load_first(self, w, codes)
-        columns = slice(first_column(w), first_column(w) + n)
-        table = np.vstack([w.tables[0, :, :n], w.state[0, PRICE, columns]])
-        basic, nonbasic = w.variable[0, :m].astype(np.int64), w.variable[0, columns].astype(np.int64)
+        slots = self.slots(1, box.copy())
+        slots.box[0, :n], slots.box[1, :n] = -np.inf, np.inf  # so that no column is left out
+        load_first(self, slots, codes)
+        columns = slice(first_column(slots), first_column(slots) + n)
+        table = np.vstack([slots.tables[0, :, :n], slots.state[0, PRICE, columns]])
+        basic, nonbasic = slots.variable[0, :m].astype(np.int64), slots.variable[0, columns].astype(np.int64)
         fixed = (nonbasic >= n) & (box[0] == box[1])[nonbasic]
         on_equations = zeros(m + 1, padded(int(fixed.sum())))
         on_equations[:, : fixed.sum()] = table[:, fixed]
@@ -85,31 +85,31 @@ class Reference(NamedTuple):
 
 
 @lean
-def store(w: Slots, s: int, codes: Flags) -> None:
+def store(slots: Slots, slot: int, codes: Flags) -> None:
     """Write the basis."""
     for v in range(codes.size):
-        p = w.position[s, v]
-        codes[v] = BASIC if 0 <= p < first_column(w) else 0
-        if p >= first_column(w) and w.state[s, VALUE, p] > w.state[s, LOWER, p]:
+        p = slots.position[slot, v]
+        codes[v] = BASIC if 0 <= p < first_column(slots) else 0
+        if p >= first_column(slots) and slots.state[slot, VALUE, p] > slots.state[slot, LOWER, p]:
             codes[v] = AT_UPPER
 
 
 @lean
-def load(reference: Reference, w: Slots, s: int, codes: Flags) -> None:
-    """Rebuild a stored basis, as far as it is regular, in a slot whose box is set. The result is dual feasible."""
-    _copy_reference(reference, w, s, codes)
-    first, width, wanted = first_column(w), w.counts[s, WIDTH], w.spare[1]
+def load(reference: Reference, slots: Slots, slot: int, codes: Flags) -> None:
+    """Rebuild a stored basis, as far as it is regular, within the box. The result is dual feasible."""
+    _copy_reference(reference, slots, slot, codes)
+    first, width, wanted = first_column(slots), slots.counts[slot, WIDTH], slots.spare[1]
     for j in range(width):
-        wanted[j] = w.variable[s, first + j] >= 0 and codes[w.variable[s, first + j]] & BASIC != 0
+        wanted[j] = slots.variable[slot, first + j] >= 0 and codes[slots.variable[slot, first + j]] & BASIC != 0
     for i in range(reference.basic.size):
         if not codes[reference.basic[i]] & BASIC:
-            j = _pivot(w.rows[s, form_row(w, s, i), :width], wanted)
+            j = _pivot(slots.rows[slot, form_row(slots, slot, i), :width], wanted)
             if j < width:
-                form_column(w, s, j)
-                exchange(w, s, i, j)
+                form_column(slots, slot, j)
+                exchange(slots, slot, i, j)
                 wanted[j] = 0.0
-    settle(w, s, s)
-    _go_to_bounds(w, s, codes)
+    settle(slots, slot, slot)
+    _go_to_bounds(slots, slot, codes)
 
 
 @lean
@@ -125,53 +125,54 @@ def _pivot(row: Floats, wanted: Floats) -> int:
 
 
 @lean
-def _copy_reference(reference: Reference, w: Slots, s: int, codes: Flags) -> None:
-    first, m, state, box, fixed, count = first_column(w), reference.basic.size, w.state[s], w.box[s], w.spare[1], 0
-    state[:], w.variable[s], w.position[s], state[KEEP] = 0.0, -1, -1, 1.0
-    copy(w.variable[s, :m], reference.basic)
+def _copy_reference(reference: Reference, slots: Slots, slot: int, codes: Flags) -> None:
+    first, m, state, box, fixed, count = (
+        first_column(slots),
+        reference.basic.size,
+        slots.state[slot],
+        slots.box,
+        slots.spare[1],
+        0,
+    )
+    state[:], slots.variable[slot], slots.position[slot], state[KEEP] = 0.0, -1, -1, 1.0
+    copy(slots.variable[slot, :m], reference.basic)
     for j, v in enumerate(reference.nonbasic):
         stays = box[0, v] < box[1, v] or codes[v] & BASIC != 0
         fixed[j] = 0.0 if stays else box[0, v]
         if stays:
-            w.picked[count], w.variable[s, first + count], count = j, v, count + 1
-    for p, v in enumerate(w.variable[s]):
+            slots.picked[count], slots.variable[slot, first + count], count = j, v, count + 1
+    for p, v in enumerate(slots.variable[slot]):
         if v >= 0:
-            w.position[s, v], state[LOWER, p], state[UPPER, p] = p, box[0, v], box[1, v]
+            slots.position[slot, v], state[LOWER, p], state[UPPER, p] = p, box[0, v], box[1, v]
     for i in range(m + 1):
-        source, out = reference.table[i], w.tables[s, i] if i < m else state[PRICE, first:]
+        source, out = reference.table[i], slots.tables[slot, i] if i < m else state[PRICE, first:]
         for j in range(count):
-            out[j] = source[np.uint64(w.picked[j])]
+            out[j] = source[np.uint64(slots.picked[j])]
         out[count : padded(count + 1)] = 0.0
         value = reference.constant[i] + inner(source, fixed)
         if i < m:
             state[VALUE, i] = value
         else:
-            w.objective[s] = value
-    w.counts[s], w.counts[s, BASE], w.counts[s, WIDTH] = 0, s, padded(count + 1)
+            slots.objective[slot] = value
+    slots.counts[slot], slots.counts[slot, BASE], slots.counts[slot, WIDTH] = 0, slot, padded(count + 1)
 
 
 @lean
-def _go_to_bounds(w: Slots, s: int, codes: Flags) -> None:
+def _go_to_bounds(slots: Slots, slot: int, codes: Flags) -> None:
     """Put each nonbasic variable at the bound that its reduced cost asks for."""
-    first, state, steps = first_column(w), w.state[s], w.spare[1, : w.counts[s, WIDTH]]
+    first, state, steps = first_column(slots), slots.state[slot], slots.spare[1, : slots.counts[slot, WIDTH]]
     for j in range(steps.size):
-        p, v = first + j, w.variable[s, first + j]
+        p, v = first + j, slots.variable[slot, first + j]
         low, high, cost = state[LOWER, p], state[UPPER, p], state[PRICE, p]
-        if abs(cost) > FEASIBLE:
-            value = low if cost > 0 else high
-            if abs(value) == np.inf:
-                value = min(high, 0.0) - ARTIFICIAL if cost > 0 else max(low, 0.0) + ARTIFICIAL
-                state[LOWER if cost > 0 else UPPER, p] = value
-        elif high < np.inf and (low == -np.inf or (v >= 0 and codes[v] & AT_UPPER)):
-            value = high
-        else:
-            value = low if low > -np.inf else 0.0
+        value = resting_value(low, high, cost, v >= 0 and codes[v] == AT_UPPER)
+        if low < value < high and value != 0:  # an artificial bound holds it like a real one
+            state[LOWER if cost > 0 else UPPER, p] = value
         steps[j], state[VALUE, p] = value - state[VALUE, p], value
-    for i in range(w.tables.shape[1]):
-        state[VALUE, i] += inner(steps, w.tables[s, i])
-    w.objective[s] += inner(steps, state[PRICE, first:])
+    for i in range(slots.tables.shape[1]):
+        state[VALUE, i] += inner(steps, slots.tables[slot, i])
+    slots.objective[slot] += inner(steps, state[PRICE, first:])
 
 
 @kernel
-def load_first(reference: Reference, w: Slots, codes: Flags) -> None:
-    load(reference, w, 0, codes)
+def load_first(reference: Reference, slots: Slots, codes: Flags) -> None:
+    load(reference, slots, 0, codes)

@@ -6,9 +6,8 @@ step on what is left takes a few. Only approximate duals come out, so the caller
 
 import numpy as np
 
-from lpccmat.lp.dense.bases import BASIC, Reference, load_first
+from lpccmat.lp.dense.bases import Reference, load_first
 from lpccmat.lp.dense.tableau import (
-    FEASIBLE,
     LOWER,
     PIVOT,
     PRICE,
@@ -26,6 +25,7 @@ from lpccmat.lp.dense.tableau import (
     weighted_rows,
 )
 from lpccmat.lp.dense.vectors import PLACES, bits, inner, ranked
+from lpccmat.lp.simplex import BASIC, FEASIBLE
 from lpccmat.support.arrays import Floats, Matrix
 from lpccmat.support.kernels import OptionalKernels, kernel, lean
 from lpccmat.support.linear import LinearProgram
@@ -63,10 +63,10 @@ class Polytope:
         n, reference, rooms = self._columns, self._reference, room * self._scale * self._inequalities
         full = np.pad(costs, ((0, 0), (0, self._scale.size - n))) / self._scale
         values, reduced = np.empty(len(costs)), np.zeros_like(full)
-        w = reference.slots(2, self._box + np.array([-rooms, rooms]))
-        load_first(reference, w, reference.codes)
-        w.state[0, VALUE] = np.where(w.variable[0] >= 0, self._start[w.variable[0]], 0.0)
-        _solve_all(w, column_lengths(w), full, values, reduced)
+        slots = reference.slots(2, self._box + np.array([-rooms, rooms]))
+        load_first(reference, slots, reference.codes)
+        slots.state[0, VALUE] = np.where(slots.variable[0] >= 0, self._start[slots.variable[0]], 0.0)
+        _solve_all(slots, column_lengths(slots), full, values, reduced)
         on_equations = reference.on_equations[:-1, : reference.equations.size]
         reduced[:, reference.equations] = np.einsum("ki,ij->kj", (full - reduced)[:, reference.basic], on_equations)
         values += np.einsum("kj,j->k", full, self._start) + np.einsum("kj,j->k", np.abs(reduced), rooms)
@@ -82,18 +82,18 @@ def rehearse() -> None:
 KERNELS = OptionalKernels(rehearse)
 
 
-def column_lengths(w: Slots) -> Floats:
+def column_lengths(slots: Slots) -> Floats:
     """Return the squared length, plus 1, of each column of the settled slot 0."""
-    table = w.tables[0, :, : w.counts[0, WIDTH]]
+    table = slots.tables[0, :, : slots.counts[0, WIDTH]]
     lengths: Floats = 1 + np.einsum("ij,ij->j", table, table)
     return lengths
 
 
 @lean
-def blocking(w: Slots, s: int, column: Floats, sign: float) -> tuple[int, float]:
+def blocking(slots: Slots, slot: int, column: Floats, sign: float) -> tuple[int, float]:
     """Harris's rule: of the rows that block within a tolerance, the largest. Return it or -1, and the step."""
-    value, lower, upper = w.state[s, VALUE], w.state[s, LOWER], w.state[s, UPPER]
-    steps, least = w.spare[0], ranked(np.inf, 0)
+    value, lower, upper = slots.state[slot, VALUE], slots.state[slot, LOWER], slots.state[slot, UPPER]
+    steps, least = slots.spare[0], ranked(np.inf, 0)
     for i in range(column.size):
         rate = sign * column[i]
         room, inverse = max(upper[i] - value[i] if rate > 0 else value[i] - lower[i], 0.0), 1 / abs(rate)
@@ -106,8 +106,8 @@ def blocking(w: Slots, s: int, column: Floats, sign: float) -> tuple[int, float]
 
 
 @lean
-def _steepest(w: Slots, s: int, lengths: Floats) -> int:
-    first, state, best = first_column(w), w.state[s], -1
+def _steepest(slots: Slots, slot: int, lengths: Floats) -> int:
+    first, state, best = first_column(slots), slots.state[slot], -1
     value, lower, upper, d = state[VALUE, first:], state[LOWER, first:], state[UPPER, first:], state[PRICE, first:]
     for j in range(lengths.size):
         movable = ((d[j] < -FEASIBLE) & (value[j] < upper[j])) | ((d[j] > FEASIBLE) & (value[j] > lower[j]))
@@ -116,60 +116,65 @@ def _steepest(w: Slots, s: int, lengths: Floats) -> int:
 
 
 @lean
-def _primal_steps(w: Slots, s: int, lengths: Floats) -> None:
+def _primal_steps(slots: Slots, slot: int, lengths: Floats) -> None:
     """Descend along the steepest edges. ``lengths`` are the columns' squared lengths, plus 1."""
-    m, first, state, products = w.tables.shape[1], first_column(w), w.state[s], w.spare[1, : lengths.size]
+    m, first, state, products = (
+        slots.tables.shape[1],
+        first_column(slots),
+        slots.state[slot],
+        slots.spare[1, : lengths.size],
+    )
     for _ in range(10 * (m + lengths.size)):
-        j = _steepest(w, s, lengths)
+        j = _steepest(slots, slot, lengths)
         if j < 0:
             return
-        sign, column = -np.sign(state[PRICE, first + j]), w.columns[s, form_column(w, s, j), :m]
+        sign, column = -np.sign(state[PRICE, first + j]), slots.columns[slot, form_column(slots, slot, j), :m]
         end = state[UPPER if sign > 0 else LOWER, first + j]
-        i, step = blocking(w, s, column, sign)
+        i, step = blocking(slots, slot, column, sign)
         if abs(end - state[VALUE, first + j]) <= step:
             if abs(end) == np.inf:
                 return
-            move(w, s, j, column, end - state[VALUE, first + j])
+            move(slots, slot, j, column, end - state[VALUE, first + j])
             state[VALUE, first + j] = end
             continue
-        move(w, s, j, column, sign * step)
+        move(slots, slot, j, column, sign * step)
         state[VALUE, i] = state[UPPER if sign * column[i] > 0 else LOWER, i]
-        row, own, inverse = w.rows[s, form_row(w, s, i)], 1 + inner(column, column), 1 / column[i]
-        weighted_rows(w, s, column, products)
+        row, own, inverse = slots.rows[slot, form_row(slots, slot, i)], 1 + inner(column, column), 1 / column[i]
+        weighted_rows(slots, slot, column, products)
         for k in range(lengths.size):  # Goldfarb and Reid's update
             share = row[k] * inverse
             lengths[k] = max(lengths[k] + share * (share * own - 2 * products[k]), 1 + share * share)
         lengths[j] = max(own * inverse * inverse, 1.0)
-        exchange(w, s, i, j)
+        exchange(slots, slot, i, j)
 
 
 @lean
-def _minimise(w: Slots, s: int, cost: Floats, lengths: Floats) -> None:
-    first, variable, on_basic = first_column(w), w.variable[s], w.spare[2, : w.tables.shape[1]]
-    d = w.state[s, PRICE, first : first + lengths.size]
+def _minimise(slots: Slots, slot: int, cost: Floats, lengths: Floats) -> None:
+    first, variable, on_basic = first_column(slots), slots.variable[slot], slots.spare[2, : slots.tables.shape[1]]
+    d = slots.state[slot, PRICE, first : first + lengths.size]
     for i in range(on_basic.size):
         on_basic[i] = cost[variable[i]]
-    weighted_rows(w, s, on_basic, d)
+    weighted_rows(slots, slot, on_basic, d)
     for j in range(d.size):
         d[j] += cost[variable[first + j]] if variable[first + j] >= 0 else 0.0
-    w.objective[s] = 0.0
-    _primal_steps(w, s, lengths)
+    slots.objective[slot] = 0.0
+    _primal_steps(slots, slot, lengths)
 
 
 @kernel
-def _solve_all(w: Slots, lengths: Floats, costs: Floats, gains: Floats, reduced: Floats) -> None:
+def _solve_all(slots: Slots, lengths: Floats, costs: Floats, gains: Floats, reduced: Floats) -> None:
     """Solve each case in slot 1, from slot 0."""
     for case in range(len(costs)):
-        fork(w, 0, 1)
-        _minimise(w, 1, costs[case], lengths.copy())
-        gains[case] = w.objective[1]
-        for p in range(first_column(w), first_column(w) + lengths.size):
-            if w.variable[1, p] >= 0:
-                reduced[case, w.variable[1, p]] = w.state[1, PRICE, p]
+        fork(slots, 0, 1)
+        _minimise(slots, 1, costs[case], lengths.copy())
+        gains[case] = slots.objective[1]
+        for p in range(first_column(slots), first_column(slots) + lengths.size):
+            if slots.variable[1, p] >= 0:
+                reduced[case, slots.variable[1, p]] = slots.state[1, PRICE, p]
 
 
 @kernel
-def minimise(w: Slots, cost: Floats, lengths: Floats, x: Floats) -> None:
+def minimise(slots: Slots, cost: Floats, lengths: Floats, x: Floats) -> None:
     """Go on from the feasible point of slot 0 to the least of these costs on the variables, and write the columns."""
-    _minimise(w, 0, cost, lengths)
-    point(w, 0, x)
+    _minimise(slots, 0, cost, lengths)
+    point(slots, 0, x)

@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lpccmat.lp.dense.simd import LANES, combine
-from lpccmat.lp.dense.vectors import add, copy, inner, padded, squares, zeros
+from lpccmat.lp.dense.vectors import add, inner, padded, squares, zeros
+from lpccmat.lp.simplex import copy
 from lpccmat.support.arrays import Floats, Ints
 from lpccmat.support.kernels import lean
 
-FEASIBLE, PIVOT, TINY = 1e-9, 1e-7, 1e-14
-"""Absolute: how far a variable may be out of its bounds, the least pivot, and the least entry that is not zero."""
+PIVOT, TINY = 1e-7, 1e-14
+"""Absolute: the least pivot, and the least entry that is not zero."""
 
 DELAYED = 32
 """At most this many exchanges wait to be applied."""
@@ -31,7 +32,7 @@ BASE, RANK, WIDTH, AGE, LAST_ROW = range(5)
 
 
 class Slots(NamedTuple):
-    """One thread's tableaux. Most arrays have an entry for each slot."""
+    """One thread's tableaux. Most arrays have an entry for each slot, but the ``box`` is that of the one in use."""
 
     tables: Floats
     columns: Floats
@@ -48,16 +49,17 @@ class Slots(NamedTuple):
     work: Ints
 
     @classmethod
-    def of(cls, m: int, n: int, variables: int, count: int) -> "Slots":
+    def of(cls, m: int, n: int, box: Floats, count: int) -> "Slots":
         # One column is to spare. An odd number of cache lines in a row spreads a column over the cache.
         height, width = padded(m), padded(n + 1) | LANES
+        variables = box.shape[1]
         longest = padded(variables + DELAYED) + 2 * LANES
         return cls(
             zeros(count, m, width),
             zeros(count, DELAYED, height),
             zeros(count, DELAYED, width),
             zeros(count, 5, height + width),
-            zeros(count, 2, variables),
+            box,
             np.zeros((count, height + width), np.int32),
             np.zeros((count, variables), np.int32),
             np.zeros((count, 5), np.int64),
@@ -74,147 +76,157 @@ NOTHING = 5
 
 
 @lean
-def first_column(w: Slots) -> int:
-    return w.columns.shape[2]  # type: ignore[no-any-return]
+def first_column(slots: Slots) -> int:
+    return slots.columns.shape[2]  # type: ignore[no-any-return]
 
 
 @lean
-def _delayed(w: Slots, vectors: Floats, rank: int, at: int) -> int:
+def _delayed(slots: Slots, vectors: Floats, rank: int, at: int) -> int:
     """List the waiting exchanges that reach this row or column, and return their number."""
     count, entries = 0, vectors[:, at]
     for k in range(rank):
         place, entry = np.uint64(count), entries[k]  # an unsigned index needs no check for a negative one
-        w.picked[place], w.factors[place] = k, entry
+        slots.picked[place], slots.factors[place] = k, entry
         count += abs(entry) > TINY
     return count
 
 
 @lean
-def _form_row(w: Slots, s: int, i: int, count: int, out: Floats) -> None:
-    keep = w.state[s, KEEP, first_column(w) :] if w.state[s, KEEP, i] else w.spare[NOTHING]
-    combine(out, w.tables[w.counts[s, BASE], i], keep, w.rows[s], w.picked, w.factors, count)
+def _form_row(slots: Slots, slot: int, i: int, count: int, out: Floats) -> None:
+    keep = slots.state[slot, KEEP, first_column(slots) :] if slots.state[slot, KEEP, i] else slots.spare[NOTHING]
+    combine(out, slots.tables[slots.counts[slot, BASE], i], keep, slots.rows[slot], slots.picked, slots.factors, count)
 
 
 @lean
-def form_row(w: Slots, s: int, i: int) -> int:
+def form_row(slots: Slots, slot: int, i: int) -> int:
     """Form a row where `exchange` expects it, and return its index in the slot's ``rows``."""
-    if w.counts[s, RANK] == DELAYED:
-        settle(w, s, s)
-    rank = w.counts[s, RANK]
-    _form_row(w, s, i, _delayed(w, w.columns[s], rank, i), w.rows[s, rank, : w.counts[s, WIDTH]])
+    if slots.counts[slot, RANK] == DELAYED:
+        settle(slots, slot, slot)
+    rank = slots.counts[slot, RANK]
+    _form_row(
+        slots,
+        slot,
+        i,
+        _delayed(slots, slots.columns[slot], rank, i),
+        slots.rows[slot, rank, : slots.counts[slot, WIDTH]],
+    )
     return rank  # type: ignore[no-any-return]
 
 
 @lean
-def form_column(w: Slots, s: int, j: int) -> int:
+def form_column(slots: Slots, slot: int, j: int) -> int:
     """Form a column where `exchange` expects it, and return its index in the slot's ``columns``."""
-    if w.counts[s, RANK] == DELAYED:
-        settle(w, s, s)
-    rank, table = w.counts[s, RANK], w.tables[w.counts[s, BASE]]
-    out, keep = w.columns[s, rank], w.spare[NOTHING]
-    if w.state[s, KEEP, first_column(w) + j]:
-        keep, entries = w.state[s, KEEP], table[:, j]
+    if slots.counts[slot, RANK] == DELAYED:
+        settle(slots, slot, slot)
+    rank, table = slots.counts[slot, RANK], slots.tables[slots.counts[slot, BASE]]
+    out, keep = slots.columns[slot, rank], slots.spare[NOTHING]
+    if slots.state[slot, KEEP, first_column(slots) + j]:
+        keep, entries = slots.state[slot, KEEP], table[:, j]
         for i in range(entries.size):
             out[i] = entries[i]
-    combine(out, out, keep, w.columns[s], w.picked, w.factors, _delayed(w, w.rows[s], rank, j))
-    w.work[0] += (DELAYED + rank) * (out.size + w.counts[s, WIDTH]) + 4000
+    combine(
+        out, out, keep, slots.columns[slot], slots.picked, slots.factors, _delayed(slots, slots.rows[slot], rank, j)
+    )
+    slots.work[0] += (DELAYED + rank) * (out.size + slots.counts[slot, WIDTH]) + 4000
     return rank  # type: ignore[no-any-return]
 
 
 @lean
-def weighted_rows(w: Slots, s: int, weights: Floats, out: Floats) -> None:
+def weighted_rows(slots: Slots, slot: int, weights: Floats, out: Floats) -> None:
     """Set ``out`` to ``weights @ T``."""
-    keep, nothing, count = w.state[s, KEEP], w.spare[NOTHING], 0
+    keep, nothing, count = slots.state[slot, KEEP], slots.spare[NOTHING], 0
     for i in range(weights.size):
-        w.picked[count], w.factors[count] = i, weights[i]
+        slots.picked[count], slots.factors[count] = i, weights[i]
         count += abs(weights[i]) * keep[i] > TINY
-    combine(out, nothing, nothing, w.tables[w.counts[s, BASE]], w.picked, w.factors, count)
-    for k in range(w.counts[s, RANK]):
-        w.picked[k], w.factors[k] = k, inner(weights, w.columns[s, k])
-    combine(out, out, keep[first_column(w) :], w.rows[s], w.picked, w.factors, w.counts[s, RANK])
+    combine(out, nothing, nothing, slots.tables[slots.counts[slot, BASE]], slots.picked, slots.factors, count)
+    for k in range(slots.counts[slot, RANK]):
+        slots.picked[k], slots.factors[k] = k, inner(weights, slots.columns[slot, k])
+    combine(
+        out, out, keep[first_column(slots) :], slots.rows[slot], slots.picked, slots.factors, slots.counts[slot, RANK]
+    )
 
 
 @lean
-def exchange(w: Slots, s: int, i: int, j: int) -> None:
+def exchange(slots: Slots, slot: int, i: int, j: int) -> None:
     """Swap a basic and a nonbasic variable, whose row and column were just formed. The point stays."""
-    rank, state, p = w.counts[s, RANK], w.state[s], first_column(w) + j
-    row, cost = w.rows[s, rank, : w.counts[s, WIDTH]], state[PRICE, first_column(w) :]
+    rank, state, p = slots.counts[slot, RANK], slots.state[slot], first_column(slots) + j
+    row, cost = slots.rows[slot, rank, : slots.counts[slot, WIDTH]], state[PRICE, first_column(slots) :]
     scale, factor = -1 / row[j], cost[j]
-    row[j], cost[j], w.columns[s, rank, i] = -1.0, 0.0, 1.0
+    row[j], cost[j], slots.columns[slot, rank, i] = -1.0, 0.0, 1.0
     for k in range(row.size):
         row[k] *= scale
         cost[k] += factor * row[k]
     for k in range(rank):
-        w.columns[s, k, i] = w.rows[s, k, j] = 0.0
-    entering, leaving = w.variable[s, p], w.variable[s, i]
-    w.variable[s, i], w.variable[s, p] = entering, leaving
+        slots.columns[slot, k, i] = slots.rows[slot, k, j] = 0.0
+    entering, leaving = slots.variable[slot, p], slots.variable[slot, i]
+    slots.variable[slot, i], slots.variable[slot, p] = entering, leaving
     for field in (VALUE, LOWER, UPPER):
         state[field, i], state[field, p] = state[field, p], state[field, i]
     if leaving >= 0:
-        w.position[s, leaving] = p
+        slots.position[slot, leaving] = p
     if entering >= 0:
-        w.position[s, entering], state[LOWER, i], state[UPPER, i] = i, w.box[s, 0, entering], w.box[s, 1, entering]
+        slots.position[slot, entering], state[LOWER, i], state[UPPER, i] = (
+            i,
+            slots.box[0, entering],
+            slots.box[1, entering],
+        )
     state[KEEP, i] = state[KEEP, p] = 0.0
-    w.counts[s, RANK] += 1
-    w.counts[s, AGE] += 1
+    slots.counts[slot, RANK] += 1
+    slots.counts[slot, AGE] += 1
 
 
 @lean
-def fork(w: Slots, s: int, t: int) -> None:
-    """Make slot t a copy of the settled slot s. It reads the same table, which must stay while t is in use."""
-    for field in range(w.state.shape[1]):
-        copy(w.state[t, field, : first_column(w) + w.counts[s, WIDTH]], w.state[s, field])
-    copy(w.box[t, 0], w.box[s, 0])
-    copy(w.box[t, 1], w.box[s, 1])
-    copy(w.variable[t], w.variable[s])
-    copy(w.position[t], w.position[s])
-    copy(w.counts[t], w.counts[s])
-    w.objective[t] = w.objective[s]
+def fork(slots: Slots, slot: int, place: int) -> None:
+    """Copy a settled slot to another place. The copy reads the same table, which must stay while it is in use."""
+    for field in range(slots.state.shape[1]):
+        copy(slots.state[place, field, : first_column(slots) + slots.counts[slot, WIDTH]], slots.state[slot, field])
+    copy(slots.variable[place], slots.variable[slot])
+    copy(slots.position[place], slots.position[slot])
+    copy(slots.counts[place], slots.counts[slot])
+    slots.objective[place] = slots.objective[slot]
 
 
 @lean
-def settle(w: Slots, s: int, t: int) -> None:
-    """Move slot s to t, with its exchanges applied to t's own table and the rows' lengths exact."""
-    first, width, free = first_column(w), w.counts[s, WIDTH], w.spare[0]
-    lower, upper = w.state[s, LOWER, first:], w.state[s, UPPER, first:]
+def settle(slots: Slots, slot: int, place: int) -> None:
+    """Move a slot to a place, with its exchanges applied to that one's table and the rows' lengths exact."""
+    first, width, free = first_column(slots), slots.counts[slot, WIDTH], slots.spare[0]
+    lower, upper = slots.state[slot, LOWER, first:], slots.state[slot, UPPER, first:]
     for j in range(width):
         free[j] = lower[j] < upper[j]
-    for i in range(w.tables.shape[1]):
-        out, count = w.tables[t, i, :width], _delayed(w, w.columns[s], w.counts[s, RANK], i)
-        if count or w.counts[s, BASE] != t or not w.state[s, KEEP, i] * w.state[s, PRICE, i]:
-            _form_row(w, s, i, count, out)
-            w.state[s, PRICE, i] = 1 + squares(out, free)
-            w.work[0] += width * (12 + count)
-    if s != t:
-        fork(w, s, t)
-    w.state[t, KEEP] = 1.0
-    w.counts[t, BASE], w.counts[t, RANK] = t, 0
+    for i in range(slots.tables.shape[1]):
+        out, count = slots.tables[place, i, :width], _delayed(slots, slots.columns[slot], slots.counts[slot, RANK], i)
+        if count or slots.counts[slot, BASE] != place or not slots.state[slot, KEEP, i] * slots.state[slot, PRICE, i]:
+            _form_row(slots, slot, i, count, out)
+            slots.state[slot, PRICE, i] = 1 + squares(out, free)
+            slots.work[0] += width * (12 + count)
+    if slot != place:
+        fork(slots, slot, place)
+    slots.state[place, KEEP] = 1.0
+    slots.counts[place, BASE], slots.counts[place, RANK] = place, 0
 
 
 @lean
-def move(w: Slots, s: int, j: int, column: Floats, step: float) -> None:
+def move(slots: Slots, slot: int, j: int, column: Floats, step: float) -> None:
     """Move a nonbasic variable, whose column is given, and the basic ones with it."""
-    add(w.state[s, VALUE, : w.tables.shape[1]], step, column)
-    w.state[s, VALUE, first_column(w) + j] += step
-    w.objective[s] += step * w.state[s, PRICE, first_column(w) + j]
+    add(slots.state[slot, VALUE, : slots.tables.shape[1]], step, column)
+    slots.state[slot, VALUE, first_column(slots) + j] += step
+    slots.objective[slot] += step * slots.state[slot, PRICE, first_column(slots) + j]
 
 
 @lean
-def confine(w: Slots, s: int, v: int, low: float, high: float) -> bool:
-    """Narrow a variable's bounds, and say whether any value is left."""
-    low, high, state, p = max(low, w.box[s, 0, v]), min(high, w.box[s, 1, v]), w.state[s], w.position[s, v]
-    w.box[s, 0, v], w.box[s, 1, v] = low, high
-    if low <= high and p >= 0:
+def confine(slots: Slots, slot: int, v: int) -> None:
+    """Take in a variable's bounds, which have been narrowed in the box."""
+    low, high, state, p = slots.box[0, v], slots.box[1, v], slots.state[slot], slots.position[slot, v]
+    if p >= 0:
         state[LOWER, p], state[UPPER, p] = min(max(state[LOWER, p], low), high), max(min(state[UPPER, p], high), low)
-        value, j = min(max(state[VALUE, p], low), high), p - first_column(w)
+        value, j = min(max(state[VALUE, p], low), high), p - first_column(slots)
         if j >= 0 and value != state[VALUE, p]:
-            move(w, s, j, w.columns[s, form_column(w, s, j)], value - state[VALUE, p])
+            move(slots, slot, j, slots.columns[slot, form_column(slots, slot, j)], value - state[VALUE, p])
             state[VALUE, p] = value
-    return low <= high
 
 
 @lean
-def point(w: Slots, s: int, x: Floats) -> None:
+def point(slots: Slots, slot: int, x: Floats) -> None:
     """Write the values of the first variables to x."""
     for v in range(x.size):
-        x[v] = w.state[s, VALUE, w.position[s, v]] if w.position[s, v] >= 0 else w.box[s, 0, v]
+        x[v] = slots.state[slot, VALUE, slots.position[slot, v]] if slots.position[slot, v] >= 0 else slots.box[0, v]

@@ -1,7 +1,6 @@
 """The vector operations that a dense simplex step is made of."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -43,12 +42,6 @@ def squares(a: Floats, weights: Floats) -> float:
 def add(out: Floats, factor: float, a: Floats) -> None:
     for j in range(out.size):
         out[j] += factor * a[j]
-
-
-@lean
-def copy(out: Any, a: Any) -> None:
-    for j in range(out.size):
-        out[j] = a[j]
 
 
 @lean

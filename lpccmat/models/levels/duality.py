@@ -14,8 +14,8 @@ from lpccmat.presolve.scaling import Scaling
 from lpccmat.presolve.tightening import lp_box
 from lpccmat.problem import LowerLevel, Problem
 from lpccmat.support.arrays import Ints, Matrix, canonical, entry_rows
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Box, Rows
-from lpccmat.support.threads import Clock
 
 STRONG_DUALITY = "strong_duality"
 

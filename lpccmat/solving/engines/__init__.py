@@ -1,9 +1,6 @@
-"""The engines, which explore nodes: over dense tableaux, over HiGHS's LPs or its MIP, and over stable sets."""
+"""What a search asks of an engine, and those beside the tree: HiGHS's MIP, and the search over stable sets."""
 
 from typing import Protocol
-
-WARM_BYTES = 200_000_000
-"""About the most that is kept to start nodes warm: each thread's stack of tableaux, or the open nodes' bases."""
 
 
 class Engine(Protocol):
@@ -40,5 +37,5 @@ class Engine(Protocol):
     def has_work(self) -> bool:
         """Whether one more thread would find something to do."""
 
-    def explore(self, seat: int, budget: float) -> None:
-        """Explore for about this many seconds of work. Threads can do so at once, each on a seat of its own."""
+    def explore(self, thread: int, budget: float) -> None:
+        """Explore for about this many seconds of work. Threads can do so at once, each with a number of its own."""

@@ -18,8 +18,8 @@ from lpccmat.lp.tolerances import FAR, MIP_SOLVER, RESIDUE, smallest
 from lpccmat.presolve.parts import restricted
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Bools, Floats, Ints, canonical, entry_rows, pattern, units
+from lpccmat.support.clock import Clock
 from lpccmat.support.linear import Box, LinearProgram
-from lpccmat.support.threads import Clock
 
 FIT_ENTRIES, FIT = 1e4, 1e6
 """In a fit model the entries lie within the first ratio of each other. The costs lie within the second, and so do the

@@ -2,7 +2,7 @@
 
 With the rows priced out by any duals, a member that may be nonzero is worth at most a fixed weight. The members that
 are nonzero form a stable set, which takes at most one from each clique. So a cover by cliques bounds a node with no LP,
-in a microsecond on bitsets. Only a maximal set that is heavy enough goes to the LP, as a node of a `DenseEngine`.
+in a microsecond on bitsets. Only a maximal set that is heavy enough goes to the LP, as a node of a `TreeEngine`.
 """
 
 import math
@@ -13,12 +13,13 @@ import numpy as np
 from lpccmat.lp.certificate import dual_bound
 from lpccmat.lp.tolerances import RESIDUE
 from lpccmat.problem import Problem
-from lpccmat.solving.engines.dense import MOST_COLUMNS, DenseEngine
+from lpccmat.solving.tree.choosing import MOST_COLUMNS
+from lpccmat.solving.tree.engine import TreeEngine
 from lpccmat.support.arrays import Bools, Flags, Floats, Ints, canonical
+from lpccmat.support.clock import Clock
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.kernels.instructions import atomic_add, trailing_zeros
 from lpccmat.support.linear import Rows
-from lpccmat.support.threads import Clock
 
 LEAST_DEGREE = 3
 """The search is for graphs from this mean degree."""
@@ -62,8 +63,8 @@ class StableEngine:
 
     certified, unbounded, out_of_room, root_bound = True, False, False, math.inf
 
-    def __init__(self, tree: DenseEngine, clock: Clock) -> None:
-        problem = self._problem = tree.problem
+    def __init__(self, tree: TreeEngine, clock: Clock) -> None:
+        problem = self._problem = tree.root.problem
         self._incumbent, self._clock = tree.formulation.incumbent, clock
         self._trees = [tree.empty_copy() for _ in range(clock.threads)]
         members = problem.listed().members
@@ -130,13 +131,13 @@ class StableEngine:
                 Path(branches, others, chosen, total, np.full(1, -1), np.zeros((LEAVES, size), np.bool_))
             )
 
-    def explore(self, seat: int, budget: float) -> None:
-        path, work, self._busy[seat] = self._paths[seat], int(SECOND * budget), True
+    def explore(self, thread: int, budget: float) -> None:
+        path, work, self._busy[thread] = self._paths[thread], int(SECOND * budget), True
         count, leaves, spent = _search(self._bits, self._priced.weights, self._limit, self._next, path, work)
-        self._solve(self._trees[seat], path.leaves[:leaves], np.inf)
-        self._clock.count(spent / SECOND)
-        self._tally[seat] += count
-        self._done[seat], self._busy[seat] = path.depth[0] < 0 and self._next[0] >= self._members.size, False
+        self._solve(self._trees[thread], path.leaves[:leaves], np.inf)
+        self._clock.meter.count(spent / SECOND)
+        self._tally[thread] += count
+        self._done[thread], self._busy[thread] = path.depth[0] < 0 and self._next[0] >= self._members.size, False
 
     @property
     def _limit(self) -> int:
@@ -156,12 +157,11 @@ class StableEngine:
         whole = unit * float(weights.sum())
         return Weights(value + whole - RESIDUE / 100 * (whole + abs(value)), unit * common, weights // common)
 
-    def _solve(self, tree: DenseEngine, sets: Bools, work: float) -> None:
-        for chosen in sets:
-            lower, upper = (side.copy() for side in tree.box)
-            lower[self._members[~chosen]] = upper[self._members[~chosen]] = 0.0
-            tree.add(-np.inf, (lower, upper))
+    def _solve(self, tree: TreeEngine, sets: Bools, work: float) -> None:
         if len(sets):
+            allowed = np.ones((len(sets), self._problem.c.size), np.bool_)
+            allowed[:, self._members] = sets
+            tree.add(list(zip(*(np.where(allowed, side, 0.0) for side in tree.root.columns), strict=True)))
             tree.explore(0, work)
 
 

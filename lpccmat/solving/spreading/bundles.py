@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpccmat.solving.nodes import OpenNodes
+from lpccmat.solving.tree.records import OpenNodes
 
 PIECES = 12
 """Open nodes are cut into up to this many bundles, so each round of tasks can feed this many times more."""
@@ -24,10 +24,9 @@ def bundled(nodes: OpenNodes) -> list[Bundle]:
     """Cut the nodes by their bounds. Bundles grow from the weakest node on, so that the weak ones can be shared out."""
     cuts = np.geomspace(1, nodes.bounds.size + 1, PIECES, endpoint=False).astype(np.int64)
     pieces = np.split(np.argsort(nodes.bounds, kind="stable"), cuts[1:])
-    taken = (OpenNodes(nodes.bounds[piece], [part[piece] for part in nodes.records]) for piece in pieces if piece.size)
+    taken = (nodes.take(piece) for piece in pieces if piece.size)
     return [Bundle(float(each.bounds[0]), each.bounds.size, pickle.dumps(each)) for each in taken]
 
 
 def unpacked(bundles: Iterable[Bundle]) -> OpenNodes:
-    bounds, records = zip(*(pickle.loads(bundle.packed) for bundle in bundles), strict=True)
-    return OpenNodes(np.concatenate(bounds), [np.concatenate(parts) for parts in zip(*records, strict=True)])
+    return OpenNodes.joined([pickle.loads(bundle.packed) for bundle in bundles])

@@ -19,7 +19,7 @@ from lpccmat.errors import LpccError
 from lpccmat.solving.spreading import tasks
 from lpccmat.solving.spreading.engine import SpreadEngine
 from lpccmat.solving.spreading.tasks import Report, Task
-from lpccmat.support.threads import GRACE, Clock, OutOfTime
+from lpccmat.support.clock import GRACE, Clock, OutOfTime
 from lpccmat.support.workers import POLL, Workers
 
 TASKS_A_WORKER = 2
@@ -54,7 +54,7 @@ class Dispatcher:
         self._done: SimpleQueue[Future[bytes] | None] = SimpleQueue()
         self._lacking = defaultdict[str, dict[str, str | None]](dict)
         """For each model's token, the processes that have asked for it, with their Dask addresses."""
-        self._thread, self._has_begun, self._patience = Workers(clock.grace), False, SILENT_SECONDS
+        self._thread, self._has_begun, self._patience = Workers(clock.deadline.grace), False, SILENT_SECONDS
         self._lock, self._is_closed, self._error = threading.Lock(), False, list[BaseException]()
         self._at_end = ExitStack()
         self.workers, self.failure = set[tuple[str, int]](), ""
@@ -80,7 +80,7 @@ class Dispatcher:
     def _budget(self) -> float:
         """A task's seconds. Near the time limit they shrink, so that a task which has to queue still ends in time."""
         (shortest, longest), clock = TASK_SECONDS, self._clock
-        return min(max(min(TASK_SHARE * clock.elapsed, clock.remaining / TASKS_A_WORKER), shortest), longest)
+        return min(max(min(TASK_SHARE * clock.deadline.elapsed, clock.remaining / TASKS_A_WORKER), shortest), longest)
 
     def _run(self) -> None:
         try:
@@ -106,7 +106,7 @@ class Dispatcher:
 
     def _await_last_tasks(self) -> None:
         """Wait for the tasks under way, since one that has begun cannot be cancelled."""
-        seconds = min(GRACE + TASKS_A_WORKER * self._budget, self._clock.grace() - POLL)
+        seconds = min(GRACE + TASKS_A_WORKER * self._budget, self._clock.deadline.grace() - POLL)
         for future in wait(self._running, max(seconds, 0.0)).done:
             if not future.cancelled() and (error := future.exception()) is not None:
                 self.failure = self._cause(error)

@@ -8,11 +8,11 @@ from operator import attrgetter
 
 import numpy as np
 
-from lpccmat.solving.engines.dense import POOL_BYTES, DenseEngine
-from lpccmat.solving.engines.sparse import SparseEngine
 from lpccmat.solving.spreading.bundles import Bundle, bundled
 from lpccmat.solving.spreading.tasks import Model, Report, pseudocosts
-from lpccmat.support.threads import CHECK_WORK, Clock
+from lpccmat.solving.tree.engine import TreeEngine
+from lpccmat.solving.tree.queue import QUEUE_BYTES
+from lpccmat.support.clock import CHECK_WORK, Clock
 
 SPARE = 2
 """A task gets this many times the nodes that the last one reached. More would only travel there and back."""
@@ -28,7 +28,7 @@ class SpreadEngine:
 
     certified, has_work, unbounded = True, True, False
 
-    def __init__(self, local: DenseEngine | SparseEngine, clock: Clock) -> None:
+    def __init__(self, local: TreeEngine, clock: Clock) -> None:
         self.incumbent, self._clock, self.root_bound = local.formulation.incumbent, clock, local.root_bound
         self.token, self.model = uuid.uuid4().hex, Model.of(local).pickled()
         self.pseudocosts = pseudocosts(local)
@@ -45,7 +45,7 @@ class SpreadEngine:
 
     @property
     def out_of_room(self) -> bool:
-        return self._bytes > POOL_BYTES
+        return self._bytes > QUEUE_BYTES
 
     @property
     def exhausted(self) -> bool:
@@ -65,12 +65,12 @@ class SpreadEngine:
         lent = (bundle.bound for bundles in self._lent.values() for bundle in bundles)
         return min([*(bundle.bound for bundle in self._waiting[:1]), *lent], default=np.inf)
 
-    def explore(self, seat: int, budget: float) -> None:
+    def explore(self, thread: int, budget: float) -> None:
         start = time.perf_counter()
         self._over.wait(min(budget, self._clock.remaining))
         if self.error:
             raise self.error[0]
-        self._clock.count(spent := time.perf_counter() - start)
+        self._clock.meter.count(spent := time.perf_counter() - start)
         self.waited += spent
 
     def lend(self, number: int, tasks: int) -> tuple[list[Bundle], bool]:
@@ -83,7 +83,7 @@ class SpreadEngine:
             waiting, taken, size = self._waiting, list[Bundle](), 0
             share = min(self._pace, sum(bundle.size for bundle in waiting) / tasks)
             while waiting and size < share:
-                is_last = self._bytes > POOL_BYTES / 2 or len(taken) >= len(waiting)
+                is_last = self._bytes > QUEUE_BYTES / 2 or len(taken) >= len(waiting)
                 taken.append(waiting.pop(-1 if is_last else len(taken)))
                 size += taken[-1].size
             self._lent[number] = taken

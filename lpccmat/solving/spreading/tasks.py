@@ -19,15 +19,16 @@ import numpy as np
 
 from lpccmat.errors import LpccError
 from lpccmat.points.incumbent import Incumbent
+from lpccmat.presolve.lifted import Lifted
 from lpccmat.problem import Problem
-from lpccmat.solving.branching.leader_ranges import LeaderRanges
-from lpccmat.solving.engines.dense import DenseEngine
-from lpccmat.solving.engines.sparse import SparseEngine
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.spreading.bundles import Bundle, bundled, unpacked
+from lpccmat.solving.tree.choosing import is_compiled
+from lpccmat.solving.tree.engine import TreeEngine
+from lpccmat.solving.tree.setup import LpKind
 from lpccmat.support.arrays import Floats, Ints, Matrix
+from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.executors import check_version
-from lpccmat.support.threads import Clock, OutOfTime
 
 KEPT_SECONDS = 60.0
 """A worker lets go of a model that no task has used for this long, when its next task comes."""
@@ -42,30 +43,31 @@ class Model(NamedTuple):
     reduce: bool
     columns: Ints
     rows: int
-    is_dense: bool
-    ranges: LeaderRanges | None
+    kind: LpKind
+    lifted: Lifted | None
 
     @classmethod
-    def of(cls, engine: DenseEngine | SparseEngine) -> "Model":
+    def of(cls, engine: TreeEngine) -> "Model":
         own = engine.formulation
         reduced = own.whole, own.reduce, own.columns, own.problem.A.shape[0]
-        kind = (True, None) if isinstance(engine, DenseEngine) else (False, engine.ranges)
-        return cls(own.incumbent.problem, own.incumbent.gap, *reduced, *kind)
+        return cls(own.incumbent.problem, own.incumbent.gap, *reduced, engine.kind, engine.root.lifted)
 
     def pickled(self) -> bytes:
         _ExactPickler(file := io.BytesIO(), protocol=5).dump(self)
         return file.getvalue()
 
-    def engine(self, clock: Clock) -> DenseEngine | SparseEngine:
+    def engine(self, clock: Clock) -> TreeEngine:
         formulation = Formulation(self.whole, Incumbent(self.stated, clock, self.gap), reduce=self.reduce)
         if not np.array_equal(formulation.columns, self.columns) or formulation.problem.A.shape[0] != self.rows:
             raise LpccError("a worker presolves the model differently; give it the caller's NumPy and SciPy.")
-        return DenseEngine(formulation, clock) if self.is_dense else SparseEngine(formulation, clock, self.ranges)
+        # A task need not be repeatable, and must keep its budget on a slow or busy core.
+        kind = self.kind if is_compiled(self.kind) else "highs"
+        return TreeEngine(formulation, clock, kind, self.lifted, now=time.perf_counter)
 
 
-def pseudocosts(engine: DenseEngine | SparseEngine) -> Matrix:
+def pseudocosts(engine: TreeEngine) -> Matrix:
     """Return the sums of an engine's gains and their counts, as rows. Most branches of a large model have none."""
-    return Matrix(np.vstack([engine.branches.gains, engine.branches.seen]))
+    return Matrix(np.vstack([engine.root.branches.gains, engine.root.branches.seen]))
 
 
 class _ExactPickler(pickle.Pickler):
@@ -112,21 +114,13 @@ class Report(NamedTuple):
     lacks_model: bool = False
 
 
-class _WallClock(Clock):
-    """Gives the time as its work. A task need not be repeatable, and must keep its budget on a slow or busy core."""
-
-    @property
-    def work(self) -> float:
-        return self.elapsed
-
-
 @dataclass
 class _Kept:
     """A model, and an engine for each thread."""
 
     model: bytes
     used: float
-    engines: dict[int, DenseEngine | SparseEngine] = field(default_factory=dict)
+    engines: dict[int, TreeEngine] = field(default_factory=dict)
 
 
 _kept: dict[str, _Kept] = {}
@@ -145,23 +139,19 @@ def run(version: str, pickled_task: bytes, model: bytes | None) -> bytes:
         return pickle.dumps(report._replace(lacks_model=True))
     kept.used = start
     with suppress(OutOfTime):  # then the nodes go back as they came, and the engine is not used again
-        engine = kept.engines.pop(report.thread, None) or pickle.loads(kept.model).engine(_WallClock(task.limit, 1))
+        engine = kept.engines.pop(report.thread, None) or pickle.loads(kept.model).engine(Clock(task.limit, 1))
         report = _explored(engine, task, report, start + task.budget)
         kept.engines[report.thread] = engine
     return pickle.dumps(report._replace(seconds=time.perf_counter() - start))
 
 
-def _explored(engine: DenseEngine | SparseEngine, task: Task, report: Report, until: float) -> Report:
+def _explored(engine: TreeEngine, task: Task, report: Report, until: float) -> Report:
     incumbent, (value, x), before = engine.formulation.incumbent, task.best, engine.nodes
     if x is not None and value < incumbent.best[0]:
         incumbent.offer(x)
-    engine.branches.gains[:], engine.branches.seen[:] = np.split(task.pseudocosts.toarray(), 2)
+    engine.root.branches.gains[:], engine.root.branches.seen[:] = np.split(task.pseudocosts.toarray(), 2)
     engine.start_from(nodes := unpacked(task.bundles))
-    while True:
-        # The dense engine counts its steps, which can be several times slower than the clock. Each call ends its dives.
-        engine.explore(0, max(until - time.perf_counter(), task.budget / 5) / 4)
-        if engine.exhausted or time.perf_counter() >= until:
-            break
+    engine.explore(0, until - time.perf_counter())
     closed, left = engine.open_nodes()
     return report._replace(
         bundles=bundled(left),

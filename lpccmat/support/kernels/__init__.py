@@ -20,7 +20,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Make a kernel. Unless it is known to be compiled, only its own calls may write to its arrays meanwhile."""
+    """Make a kernel. Unless it is known to be compiled, only its own calls may write to its arrays meanwhile.
+
+    It can be `lean` too, for when other kernels call it.
+    """
     return cast(Function, Kernel(function))
 
 

@@ -1,9 +1,13 @@
 """Single machine instructions that Numba's Python cannot ask for."""
 
+import threading
+import time
 from typing import Any
 
 from lpccmat.support.arrays import Ints
 from lpccmat.support.kernels import intrinsic
+
+_ATOMIC = threading.Lock()
 
 
 def _entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -23,8 +27,9 @@ def _atomic_add(_: Any, array: Any, index: Any, amount: Any) -> Any:
 @intrinsic(_atomic_add)
 def atomic_add(array: Ints, index: int, amount: int) -> int:
     """Add to an entry of an int64 array that threads share, and return what it was."""
-    array[index] += amount
-    return int(array[index]) - amount
+    with _ATOMIC:
+        array[index] += amount
+        return int(array[index]) - amount
 
 
 def _atomic_load(_: Any, array: Any, index: Any) -> Any:
@@ -54,3 +59,30 @@ def _trailing_zeros(_: Any, word: Any) -> Any:
 def trailing_zeros(word: Any) -> int:
     """Return the place of the lowest bit of a 64-bit word that has one."""
     return (int(word) & -int(word)).bit_length() - 1
+
+
+def _highest_bit(_: Any, word: Any) -> Any:
+    from numba import boolean, int64, uint64
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.xor(builder.ctlz(arguments[0], context.get_constant(boolean, True)), arguments[0].type(63))
+
+    return int64(uint64), generate
+
+
+@intrinsic(_highest_bit)
+def highest_bit(word: Any) -> int:
+    """Return the place of the highest bit of a 64-bit word that has one."""
+    return int(word).bit_length() - 1
+
+
+def _nothing(_: Any) -> Any:
+    from numba import void
+
+    return void(), lambda context, *_: context.get_dummy_value()
+
+
+@intrinsic(_nothing)
+def spin() -> None:
+    """Wait for another thread. In Python, that one needs the GIL."""
+    time.sleep(0)

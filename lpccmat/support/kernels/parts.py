@@ -50,7 +50,9 @@ def stamp(value: Part | CodeType) -> str:
 
     It is taken from what this process has imported, since the files may have changed or may not exist.
     """
-    content = (*value, *value.methods().values()) if isinstance(value, Part) else value
+    content: object = value
+    if isinstance(value, Part):  # an intrinsic's body is not compiled
+        content = value.detail if value.kind == "intrinsic" else (*value, *value.methods().values())
     return digest(_described(content, ()))
 
 

@@ -85,7 +85,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self._part = vars(self)[MARK] = Part(function, "kernel")
+        self._part: Part = vars(self).setdefault(MARK, Part(function, "kernel"))
         self._dispatcher: Callable[..., Any] | None = None
         self._turns = defaultdict[int, threading.Lock](threading.Lock)  # by process, since a fork can copy a held lock
         self._seconds = self._next_look = 0.0

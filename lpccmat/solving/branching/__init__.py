@@ -1,1 +1,0 @@
-"""What can be branched on, and what each branch has gained so far."""

@@ -1,1 +1,0 @@
-"""What a search calls on beside its trees. Each file has a function ``join``, which adds its helper if it applies."""
