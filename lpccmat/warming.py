@@ -10,6 +10,7 @@ from lpccmat.bounding import bound
 from lpccmat.bounding.strengthening import strengthen
 from lpccmat.compiler.compiling import compile
 from lpccmat.errors import LpccWarning
+from lpccmat.lp import warm
 from lpccmat.lp.dense import primal
 from lpccmat.presolve import tighten
 from lpccmat.problem import Problem
@@ -56,6 +57,11 @@ def _tree() -> None:
     solve(generate("cmkpc", 100, 2, 0.2))
 
 
+def _sparse_tree() -> None:
+    choosing.rehearse_sparse()
+    warm.rehearse()
+
+
 def _relaxations() -> None:
     problem = generate("cmkpc", 12, 2, 0.3)
     for formulation in ("cover", "edge"):
@@ -83,7 +89,7 @@ def _semidefinite() -> None:
 
 STEPS = {
     "the tree": _tree,
-    "the tree over sparse LPs": choosing.rehearse_sparse,
+    "the tree over sparse LPs": _sparse_tree,
     "relaxations": _relaxations,
     "cuts": _cuts,
     "the semidefinite block": _semidefinite,

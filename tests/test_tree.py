@@ -7,8 +7,11 @@ from scipy import sparse
 from scipy.optimize import nnls
 
 import lpccmat as lm
+from lpccmat.lp import warm
+from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.dense.bases import load_first
 from lpccmat.lp.dense.primal import column_lengths, minimise
+from lpccmat.lp.highs import Solver
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.solving.engines import stable
 from lpccmat.solving.formulation import Formulation
@@ -61,6 +64,24 @@ def test_the_simplex_methods_agree_with_highs_through_changes_of_bounds_and_rows
     assert not found["wrong"]
     # A tableau that has been far out on an artificial bound can lose its point, which the check then shows.
     assert found["agreed"] >= (0.99 if kind == "dense" else 1) * found.total()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_an_lp_that_is_solved_again_and_again_gets_the_answers_of_highs(monkeypatch, seed):
+    monkeypatch.setattr(warm, "LEAST_VARIABLES", 0)
+    monkeypatch.setattr(warm, "LEAST_WORK", 1e-9)
+    problem, rng, runs = simplex.drawn(seed), np.random.default_rng(seed), []
+    monkeypatch.setattr(warm, "_solve_from", lambda *given, run=warm._solve_from: runs.append(1) or run(*given))
+    ours, highs = (CheckedLp(problem, Clock(), kind=kind) for kind in (warm.WarmSolver, Solver))
+    for _ in range(8):
+        cost = rng.normal(size=problem.c.size) * (rng.random(problem.c.size) < 0.2)
+        upper = np.where(rng.random(cost.size) < 0.05, np.maximum(problem.lower, 0), problem.upper)
+        for lp in (ours, highs):
+            lp.set_cost(cost)
+            lp.set_bounds(problem.lower, np.minimum(upper, problem.upper))
+        found, expected = ours.solve(), highs.solve()
+        assert (found.outcome, found.bound.value) == (expected.outcome, pytest.approx(expected.bound.value, abs=1e-7))
+    assert runs
 
 
 @pytest.mark.parametrize("kind", choosing.ALL)

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from lpccmat.cuts.spaces import Space
 from lpccmat.lp.dense.primal import KERNELS, Polytope
-from lpccmat.lp.highs import DEVEX, Outcome, Solver
+from lpccmat.lp.highs import DEVEX, Outcome
+from lpccmat.lp.warm import WarmSolver
 from lpccmat.support.arrays import Floats, canonical, units
 from lpccmat.support.clock import Clock, OutOfTime
 from lpccmat.support.delays import LEDGER
@@ -77,7 +78,7 @@ class Membership:
         return values + on_left @ self._z, duals
 
     def _in_highs(self, costs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-        solver = Solver(self._lp, self._clock, presolve="off", **HIGHS_METHOD)
+        solver = WarmSolver(self._lp, self._clock, presolve="off", **HIGHS_METHOD)
         values, duals = np.full(len(costs), -np.inf), np.zeros((len(costs), self._lp.A.shape[0]))
         for k, (cost, target) in enumerate(zip(costs, targets, strict=True)):
             if target.size:

@@ -58,9 +58,10 @@ class CheckedLp:
         box: Box | None = None,
         free: Matrix | None = None,
         integer: Bools | None = None,
+        kind: type[Solver] = Solver,
         **options: Any,
     ) -> None:
-        self.solver, self.objective = Solver(lp, clock, **options), Objective.of(lp)
+        self.solver, self.objective = kind(lp, clock, **options), Objective.of(lp)
         self._clock, self._own = clock, Rows(lp.A, lp.row_lower, lp.row_upper)
         self._bounds: Box = lp.lower, lp.upper
         self._box = self._implied = box or self._bounds
@@ -194,6 +195,8 @@ class CheckedLp:
         solver, aim = self.solver, cutoff - self.objective.offset
         solver.set_cutoff(aim + self.objective.gap(TIE, cutoff))
         yield (first := self._run(self.objective.cost))
+        if solver.bar_own_method():
+            yield (first := self._run(self.objective.cost))
         if first.outcome in (Outcome.OPTIMAL, Outcome.CUT_OFF) and self._last is None:
             yield refined(solver, first, [self._own, *self._cuts], self.objective.cost)
         if cutoff < np.inf:

@@ -205,6 +205,10 @@ class Solver:
         self._is_new, self._codes = False, None
         return run_all([self._run], self.clock)[0]
 
+    def bar_own_method(self) -> bool:
+        """Say whether the last answer was that of a `lpccmat.lp.warm.WarmSolver`. If so, the next run is HiGHS's."""
+        return False
+
     def run_with_fallbacks(self) -> Outcome:
         outcome = self.run()
         for options in FALLBACKS:

@@ -22,7 +22,7 @@ class RunWork:
         self._clock, self._per_warm_step = clock, STEP_SECONDS * (2000 + lines)
         dense_entries = max(entries - FREE_ENTRIES * lines, 0)
         self._per_step = self._per_warm_step / (1 if is_warm else COLD) + ENTRY_SECONDS * dense_entries
-        self._counted = 0
+        self._counted, self.seconds = 0, 0.0
         self._last_step: int | None = None
 
     def reach(self, step: int) -> None:
@@ -37,8 +37,12 @@ class RunWork:
         self._add_steps(steps - self._counted)
 
     def add_overhead(self, steps: int) -> None:
-        self._clock.meter.count(steps * self._per_warm_step)
+        self._count(steps * self._per_warm_step)
 
     def _add_steps(self, steps: int) -> None:
         self._counted += max(steps, 0)
-        self._clock.meter.count(max(steps, 0) * self._per_step)
+        self._count(max(steps, 0) * self._per_step)
+
+    def _count(self, seconds: float) -> None:
+        self.seconds += seconds
+        self._clock.meter.count(seconds)

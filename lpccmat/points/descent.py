@@ -7,7 +7,8 @@ grows whenever the descent stalls, and then some fractional integers are rounded
 
 import numpy as np
 
-from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
+from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome
+from lpccmat.lp.warm import WarmSolver
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.points.walk import Walk
 from lpccmat.presolve.extremes import NARROWEST
@@ -37,7 +38,7 @@ class Descent:
         self._graph, self._units = problem.listed().adjacency, np.ldexp(1.0, np.clip(powers - powers.max(), -40, 0))
         # A member of either sign has no linear penalty. Its neighbours do, and the rest is left to the rounding.
         self._sign = ((problem.lower >= 0) * 1.0 - (problem.upper <= 0)) * (np.diff(self._graph.indptr) > 0)
-        self._solver = Solver(problem, clock, simplex_strategy=PRIMAL_SIMPLEX)
+        self._solver = WarmSolver(problem, clock, simplex_strategy=PRIMAL_SIMPLEX)
         self._walk, self._cost, self.runs = Walk(problem, incumbent, clock), problem.sign * problem.c, 0
         self._weight = 0.0
 

@@ -14,6 +14,7 @@ from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.highs import Outcome
 from lpccmat.lp.rounding import dot
 from lpccmat.lp.tolerances import FAR, GAP, ROW, Objective
+from lpccmat.lp.warm import WarmSolver
 from lpccmat.points.faces import Faces
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats
@@ -157,7 +158,7 @@ class Incumbent:
 
     @cached_property
     def _lp(self) -> CheckedLp:
-        return CheckedLp(self.problem, self._clock, integer=self.problem.integer, presolve="off")
+        return CheckedLp(self.problem, self._clock, integer=self.problem.integer, kind=WarmSolver, presolve="off")
 
 
 def _step(problem: Problem) -> float:

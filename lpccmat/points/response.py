@@ -7,8 +7,9 @@ are continuous, a walk then moves them as far as the response allows.
 import numpy as np
 
 from lpccmat.compiler.levels import Levels
-from lpccmat.lp.highs import DEVEX, Outcome, Solver
+from lpccmat.lp.highs import DEVEX, Outcome
 from lpccmat.lp.tolerances import ZERO
+from lpccmat.lp.warm import WarmSolver
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.points.walk import Walk
 from lpccmat.problem import Problem
@@ -30,7 +31,7 @@ class Response:
         outside = np.isin(np.arange(problem.c.size), leader, invert=True)
         own = np.flatnonzero(abs(problem.A) @ outside == 0)
         self._rows = problem.A[own][:, leader], problem.row_lower[own] - ZERO, problem.row_upper[own] + ZERO
-        self._solver, self._walk = Solver(problem, clock, **DEVEX), Walk(problem, incumbent, clock)
+        self._solver, self._walk = WarmSolver(problem, clock, **DEVEX), Walk(problem, incumbent, clock)
         self._cost = OPTIMISM * problem.sign * problem.c / (np.abs(problem.c).max() or 1.0)
         self._rng, self._tried = np.random.default_rng(0), set[int]()
 

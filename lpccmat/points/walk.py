@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from lpccmat.lp.highs import DEVEX, Outcome, Solver
+from lpccmat.lp.highs import DEVEX, Outcome
 from lpccmat.lp.refinement import refined
 from lpccmat.lp.tolerances import RESIDUE, ZERO
+from lpccmat.lp.warm import WarmSolver
 from lpccmat.points.faces import Faces
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.problem import Problem
@@ -19,7 +20,7 @@ PATIENCE, LEAST_GAIN = 3, 1e-3
 class Walk:
     def __init__(self, problem: Problem, incumbent: Incumbent, clock: Clock) -> None:
         self._problem, self._incumbent, self._clock, self._faces = problem, incumbent, clock, Faces(problem)
-        self._solver, self._rng = Solver(problem, clock, **DEVEX), np.random.default_rng(0)
+        self._solver, self._rng = WarmSolver(problem, clock, **DEVEX), np.random.default_rng(0)
 
     def value(self, x: Floats) -> float:
         return self._problem.sign * self._problem.evaluate(x)

@@ -12,6 +12,7 @@ import numpy as np
 from lpccmat.lp.checked import CheckedLp
 from lpccmat.lp.highs import PRIMAL_SIMPLEX, Outcome, Solver
 from lpccmat.lp.tolerances import FAR, GAP
+from lpccmat.lp.warm import WarmSolver
 from lpccmat.presolve.free import free_weights
 from lpccmat.presolve.windows import WIDTH, Window, windows
 from lpccmat.support.arrays import Bools, Floats, Ints, Matrix, row_entries
@@ -47,7 +48,8 @@ def as_box(floors: Floats) -> Box:
 
 def warm_lp(lp: LinearProgram, box: Box, clock: Clock) -> CheckedLp:
     """Return the LP, set up to be solved for one cost after another."""
-    checked = CheckedLp(lp, clock, box, free_weights(lp, box), presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+    free = free_weights(lp, box)
+    checked = CheckedLp(lp, clock, box, free, kind=WarmSolver, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
     checked.restarts = lp.c.size >= RESTARTED
     return checked
 
