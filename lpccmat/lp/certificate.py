@@ -275,10 +275,14 @@ def node_bound(lp: NodeCheck, box: Floats, count: int, is_ray: bool, enough: flo
 @lean
 def _plain_bound(lp: NodeCheck, box: Floats, count: int, noise: float, is_ray: bool, work: Ints) -> float:
     n, sums, touched = lp.cost.size, lp.sums, lp.touched
-    total, terms, doubt, used, reached, is_empty = 0.0, 0.0, 0.0, 2, 0 if is_ray else lp.priced.size, False
+    total, terms, doubt, used, entries, is_empty = 0.0, 0.0, 0.0, 2, 0, False
+    for i in lp.rows[:count]:
+        entries += int(lp.indptr[i + 1] - lp.indptr[i])
+    is_wide = entries > 2 * n  # then to list the columns that are reached takes longer than to visit all
+    reached = n if is_wide else 0 if is_ray else lp.priced.size
     for k in range(reached):
-        j = touched[k] = lp.priced[k]
-        sums[j, 0], sums[j, 1] = lp.cost[j], abs(lp.cost[j])
+        j = touched[k] = np.uint32(k) if is_wide else lp.priced[k]
+        sums[j, 0], sums[j, 1] = (0.0, 0.0) if is_ray else (lp.cost[j], abs(lp.cost[j]))
     for k in range(count):
         i, factor = lp.rows[k], lp.y[k]
         side = box[0 if factor > 0 else 1, n + i]
@@ -286,17 +290,17 @@ def _plain_bound(lp: NodeCheck, box: Floats, count: int, noise: float, is_ray: b
             total, terms, used = total + factor * side, terms + abs(factor * side), used + 1
             for e in range(lp.indptr[i], lp.indptr[i + 1]):
                 j, term = lp.indices[e], factor * lp.data[e]
-                touched[np.uint64(reached)], reached = j, reached + ((sums[j, 1] == 0) & (term != 0))
+                if not is_wide:
+                    touched[np.uint64(reached)], reached = j, reached + ((sums[j, 1] == 0) & (term != 0))
                 sums[j, 0] -= term
                 sums[j, 1] += abs(term)
-            work[0] += 10 * int(lp.indptr[i + 1] - lp.indptr[i]) + 40
     for j in touched[:reached]:
         d, size, sums[j, 0], sums[j, 1] = sums[j, 0], sums[j, 1], 0.0, 0.0
         low, high = max(box[0, j], lp.implied[0, j]), min(box[1, j], lp.implied[1, j])
         end = min(max(lp.x[j], low), high) if abs(d) <= RESIDUE * size else low if d > 0 else high
         total, terms, doubt = total + d * end, terms + abs(d * end), doubt + size * abs(end)
         is_empty |= low > high
-    work[0] += 25 * reached
+    work[0] += 8 * entries + 40 * count + 25 * reached
     bound = total - EPS * ((reached + used) * terms + used * doubt) - SMALLEST**2 * (terms + doubt > 0)
     if is_empty or is_ray:
         return np.inf if is_empty or bound > RESIDUE * terms else -np.inf

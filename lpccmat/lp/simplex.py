@@ -45,7 +45,7 @@ SECOND = 10_000_000_000
 
 
 def box_of(lp: LinearProgram, columns: Box) -> Floats:
-    return np.array([np.r_[columns[0], lp.row_lower], np.r_[columns[1], lp.row_upper]])
+    return np.concatenate([columns, (lp.row_lower, lp.row_upper)], axis=1)
 
 
 def slack_basis(lp: LinearProgram) -> Flags:
@@ -69,12 +69,6 @@ def perturbed(margin: float, seed: int) -> float:
     """Return how far a reduced cost is on its right side, with a new perturbation if it has neither size nor one."""
     is_zero = (margin < DEGENERATE) & ((margin <= 0) | (margin > 1e6 * PERTURBATION))
     return PERTURBATION * (1 + (seed * 40503 >> 4 & 1023) / 1024) if is_zero else margin
-
-
-@lean
-def slack(margin: float, size: float) -> float:
-    """Return how far a step may take a reduced cost past zero, if its entry in the pivot row has this size."""
-    return PERTURBATION if (margin > 0) & (margin < DEGENERATE) & (size > SMALL_PIVOT) else SLACK
 
 
 @lean

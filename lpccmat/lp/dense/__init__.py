@@ -23,6 +23,7 @@ from lpccmat.lp.dense.tableau import (
     point,
     settle,
 )
+from lpccmat.lp.simplex import SLACK
 from lpccmat.support.arrays import Flags, Floats, Ints
 from lpccmat.support.kernels import lean
 
@@ -95,7 +96,7 @@ class DenseLp(NamedTuple):
             elif place >= first_column(slots):
                 slopes[move] = max(slots.state[slot, PRICE, place] * way, 0.0)
             else:
-                slopes[move] = entering(slots, slot, slots.tables[slot, place, :width], way, 0)[1]
+                slopes[move] = entering(slots, slot, slots.tables[slot, place, :width], way, SLACK)[1]
                 slots.work[0] += 8 * width
 
 

@@ -20,13 +20,25 @@ from lpccmat.lp.dense.tableau import (
     move,
 )
 from lpccmat.lp.dense.vectors import PLACES, bits, ranked
-from lpccmat.lp.simplex import CUT_OFF, EMPTY, FEASIBLE, LEAST_PIVOT, OPTIMAL, PAUSED, SLACK, STEPS, perturbed, slack
+from lpccmat.lp.simplex import (
+    CUT_OFF,
+    EMPTY,
+    FEASIBLE,
+    LEAST_PIVOT,
+    OPTIMAL,
+    PAUSED,
+    PERTURBATION,
+    SLACK,
+    SMALL_PIVOT,
+    STEPS,
+    perturbed,
+)
 from lpccmat.support.arrays import Flags, Floats
 from lpccmat.support.clock import Clock
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.linear import LinearProgram
 
-STALLED = 5
+STALLED = 10
 """After this many steps without gain, the costs are perturbed."""
 
 BETWEEN_LOOKS = 200
@@ -53,7 +65,7 @@ def _leaving(value: Floats, lower: Floats, upper: Floats, length: Floats) -> int
 
 
 @lean
-def entering(slots: Slots, slot: int, row: Floats, sign: float, salt: int) -> tuple[int, float]:
+def entering(slots: Slots, slot: int, row: Floats, sign: float, slack: float) -> tuple[int, float]:
     """Choose the entering column by Harris's rule: the largest entry among those that block within a tolerance.
 
     Return it or -1, and the ratio. The squares of the entries whose columns are not fixed are left in ``spare[1]``.
@@ -61,23 +73,28 @@ def entering(slots: Slots, slot: int, row: Floats, sign: float, salt: int) -> tu
     first, state = first_column(slots), slots.state[slot]
     value, lower, upper, cost = state[VALUE, first:], state[LOWER, first:], state[UPPER, first:], state[PRICE, first:]
     sizes, squares, ratios, least = slots.spare[0], slots.spare[1], slots.spare[2], ranked(np.inf, 0)
-    for j in range(row.size if salt else 0):
-        way = 1.0 if sign * row[j] > 0 else -1.0
-        if abs(row[j]) > LEAST_PIVOT and value[j] == (lower[j] if way > 0 else upper[j]) and lower[j] < upper[j]:
-            cost[j] = way * perturbed(way * cost[j], salt + j)
     for j in range(row.size):
         a = sign * row[j]
         usable = ((a > LEAST_PIVOT) & (value[j] < upper[j])) | ((a < -LEAST_PIVOT) & (value[j] > lower[j]))
         inverse, room = 1 / abs(a), max(cost[j] if a > 0 else -cost[j], 0.0)
         sizes[j], ratios[j] = abs(a), room * inverse if usable else np.inf
         squares[j] = a * a if lower[j] < upper[j] else 0.0
-        least = min(least, bits((room + (slack(room, abs(a)) if salt else SLACK)) * inverse if usable else np.inf))
+        least = min(least, bits((room + (slack if abs(a) > SMALL_PIVOT else SLACK)) * inverse if usable else np.inf))
     limit, best = np.int64(least).view(np.float64), -1
     if limit == np.inf:
         return -1, np.inf
     for j in range(row.size):
         best = max(best, ranked(sizes[j], j) if ratios[j] <= limit else -1)
     return (best & PLACES, ratios[best & PLACES]) if best >= 0 else (-1, np.inf)
+
+
+@lean
+def _perturb(slots: Slots, slot: int) -> None:
+    state = slots.state[slot]
+    for p in range(first_column(slots), first_column(slots) + slots.counts[slot, WIDTH]):
+        way = int(state[VALUE, p] < state[UPPER, p]) - int(state[VALUE, p] > state[LOWER, p])
+        if way:
+            state[PRICE, p] = way * perturbed(way * state[PRICE, p], slots.counts[slot, AGE] + p)
 
 
 @lean
@@ -99,11 +116,11 @@ def dual_steps(slots: Slots, slot: int, aim: float, most: int) -> int:
             return OPTIMAL
         if step == most:
             break
-        row, below = (
-            slots.rows[slot, form_row(slots, slot, i), : slots.counts[slot, WIDTH]],
-            state[VALUE, i] < state[LOWER, i],
-        )
-        j, ratio = entering(slots, slot, row, 1.0 if below else -1.0, slots.counts[slot, AGE] if idle > STALLED else 0)
+        row = slots.rows[slot, form_row(slots, slot, i), : slots.counts[slot, WIDTH]]
+        below = state[VALUE, i] < state[LOWER, i]
+        if idle > STALLED:
+            _perturb(slots, slot)
+        j, ratio = entering(slots, slot, row, 1.0 if below else -1.0, PERTURBATION if idle > STALLED else SLACK)
         if j < 0:
             slots.counts[slot, LAST_ROW] = i
             return EMPTY

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpccmat.lp.dense.simd import LANES, combine
-from lpccmat.lp.dense.vectors import add, inner, padded, squares, zeros
+from lpccmat.lp.dense.vectors import add, aligned, inner, padded, squares, zeros
 from lpccmat.lp.simplex import copy
 from lpccmat.support.arrays import Floats, Ints
 from lpccmat.support.kernels import lean
@@ -55,7 +55,7 @@ class Slots(NamedTuple):
         variables = box.shape[1]
         longest = padded(variables + DELAYED) + 2 * LANES
         return cls(
-            zeros(count, m, width),
+            aligned(count, m, width),
             zeros(count, DELAYED, height),
             zeros(count, DELAYED, width),
             zeros(count, 5, height + width),

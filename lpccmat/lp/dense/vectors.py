@@ -16,12 +16,17 @@ def padded(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
 
 
-def zeros(*shape: int) -> Floats:
-    """Return an array that starts on a cache line."""
+def aligned(*shape: int) -> Floats:
+    """Return an empty array that starts on a cache line."""
     size = math.prod(shape)
-    room = np.zeros(size + LANES)
+    room = np.empty(size + LANES)
     start = -room.ctypes.data // 8 % LANES
     return room[start : start + size].reshape(shape)
+
+
+def zeros(*shape: int) -> Floats:
+    (array := aligned(*shape)).fill(0.0)
+    return array
 
 
 @lean

@@ -6,7 +6,21 @@ angles to that one. The exact update takes a third solve, and saves fewer steps 
 
 import numpy as np
 
-from lpccmat.lp.simplex import CUT_OFF, EMPTY, FAILED, FEASIBLE, LEAST_PIVOT, OPTIMAL, PAUSED, SECOND, perturbed, slack
+from lpccmat.lp.simplex import (
+    CUT_OFF,
+    DEGENERATE,
+    EMPTY,
+    FAILED,
+    FEASIBLE,
+    LEAST_PIVOT,
+    OPTIMAL,
+    PAUSED,
+    PERTURBATION,
+    SECOND,
+    SLACK,
+    SMALL_PIVOT,
+    perturbed,
+)
 from lpccmat.lp.sparse.bases import (
     FALLS,
     FREE,
@@ -174,8 +188,9 @@ def _list_candidates(lp: Simplex, candidates: Floats, basis: Basis, reached: int
         size, way = abs(entries[v]), 1.0 if entries[v] > 0 else -1.0
         margin = 0.0 if basis.status[v] == FREE else perturbed(way * basis.price[v], lp.work[0] + v)
         basis.price[v] = way * margin
+        slack = PERTURBATION if (margin > 0) & (margin < DEGENERATE) & (size > SMALL_PIVOT) else SLACK
         own[SIZE], own[WORTH], inverse = size, size * abs(lp.box[int(way > 0), v] - basis.value[v]), 1 / size
-        own[RATIO], own[LIMIT] = margin * inverse, (margin + slack(margin, size)) * inverse
+        own[RATIO], own[LIMIT] = margin * inverse, (margin + slack) * inverse
     return count
 
 

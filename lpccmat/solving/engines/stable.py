@@ -66,7 +66,7 @@ class StableEngine:
     def __init__(self, tree: TreeEngine, clock: Clock) -> None:
         problem = self._problem = tree.root.problem
         self._incumbent, self._clock = tree.formulation.incumbent, clock
-        self._trees = [tree.empty_copy() for _ in range(clock.threads)]
+        self._trees = [tree.within([]) for _ in range(clock.threads)]
         members = problem.listed().members
         self._members = members[(problem.lower[members] <= 0) & (problem.upper[members] >= 0)]
         self._graph = canonical(problem.listed().adjacency[self._members][:, self._members])
@@ -88,7 +88,7 @@ class StableEngine:
                 continue
             heavy = _heavy_set(graph.indptr, graph.indices, priced.weights, SWAPS * min(graph.shape[0], 1000))
             self._solve(self._trees[0], heavy[None], 0.01)
-            self._trees[0] = self._trees[0].empty_copy()
+            self._trees[0] = self._trees[0].within([])
             if (promised := priced.base - priced.unit * float(priced.weights @ heavy)) <= highest:
                 break
             self._priced, highest = priced, promised

@@ -94,5 +94,4 @@ def _alternate(engine: TreeEngine, clock: Clock) -> None:
         load_first(reference, slots := reference.slots(1, engine.root.box), engine.root.basis)
         lengths = column_lengths(slots)
         if (face := method.face(solve)) is not None:
-            (faces := engine.empty_copy()).add([face])
-            faces.explore(0, SLICES[0])
+            engine.within([face]).explore(0, SLICES[0])

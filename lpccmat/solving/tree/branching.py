@@ -46,9 +46,11 @@ class Branches(NamedTuple):
         graph = (problem.unchecked(sets=Sets.of((), (), problem.column_names)) if sets else problem).adjacency
         # Both ends of a lone conflict give the same two children, so only the first is listed.
         degree = np.diff(graph.indptr)
-        members = np.setdiff1d(np.flatnonzero(degree), problem.pairs[(degree[problem.pairs] == 1).all(axis=1), 1])
-        lists = np.r_[:n, graph.indices, sets.members], n + graph.indptr, n + graph.nnz + sets.indptr, sets.order
-        a, b, c, d, e, f = (part.astype(np.int64) for part in (*lists, members, np.flatnonzero(problem.integer)))
+        degree[problem.pairs[(degree[problem.pairs] == 1).all(axis=1), 1]] = 0
+        members = np.flatnonzero(degree)
+        lists = np.concatenate([np.arange(n), graph.indices, sets.members])
+        indptrs, integers = (n + graph.indptr, n + graph.nnz + sets.indptr), np.flatnonzero(problem.integer)
+        a, b, c, d, e, f = (part.astype(np.int64) for part in (lists, *indptrs, sets.order, members, integers))
         gains, seen = np.zeros((2, 2, 2 * n + len(sets) + 1))
         return cls(a, b, c, d, e, f, gains, seen)
 

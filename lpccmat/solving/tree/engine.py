@@ -56,19 +56,18 @@ class TreeEngine:
         self._incumbent, self._clock, self._now = formulation.incumbent, clock, now or (lambda: clock.meter.seconds)
         self._mip, self._uses_mip, self._awaits_root = mip, mip is not None, kind != "dense"
         self._is_checkable = bool(np.abs(formulation.problem.A.data).min(initial=1.0) > SMALLEST)
-        self._start_empty()
-        self.add([self.root.columns])
+        self._start([self.root.columns])
 
-    def empty_copy(self) -> "TreeEngine":
-        """Return an engine for the same problem with no node, to search only what is added to it."""
+    def within(self, boxes: Sequence[Box]) -> "TreeEngine":
+        """Return an engine for the same problem that searches only these boxes, and those that are added."""
         engine = copy.copy(self)
-        engine._start_empty()
+        engine._start(boxes)
         engine._awaits_root = False
         return engine
 
-    def _start_empty(self) -> None:
+    def _start(self, boxes: Sequence[Box]) -> None:
         root, self._threads = self.root, dict[int, TreeThread]()
-        queue = Queue.of(OpenNodes.of_boxes([], root.columns, root.basis), self._clock.threads)
+        queue = Queue.of(OpenNodes.of_boxes(boxes, root.columns, root.basis), self._clock.threads)
         self.shared = Shared(root.branches, root.ranges, queue, np.zeros(2))
         # A thread holds its own lock while it uses the queue. One that replaces the queue holds them all, and the gate.
         self._using, self._gate = [threading.Lock() for _ in queue.held], threading.Lock()
@@ -117,8 +116,8 @@ class TreeEngine:
         return bool(queue.counts[COUNT] or (queue.held[resting] < np.inf).any())
 
     def add(self, boxes: Sequence[Box]) -> None:
-        """Add nodes, while no thread is at work. Their boxes differ from the problem's only in zeros and integers."""
-        new = OpenNodes.of_boxes([box for box in boxes if (box[0] <= box[1]).all()], self.root.columns, self.root.basis)
+        """Add nodes, while no thread is at work."""
+        new = OpenNodes.of_boxes(boxes, self.root.columns, self.root.basis)
         closed, old = self.open_nodes()
         self._replace_nodes(OpenNodes.joined([old, new]))
         self.shared.queue.closed[0] = closed
@@ -151,9 +150,9 @@ class TreeEngine:
             self._clock.check()
             start, before = self._now(), int(own.lp.work[0])
             reason = self._advance(own, min(left, LONGEST_CALL))
-            if self.kind != "highs":
-                self._clock.meter.count(max(int(own.lp.work[0]) - before, 0) / SECOND)
-            left -= 0.0 if reason in (FULL, NEW_RANGES) else max(self._now() - start, CHECK_WORK)
+            spent = 0.0 if self.kind == "highs" else max(int(own.lp.work[0]) - before, 0) / SECOND
+            left -= 0.0 if reason in (FULL, NEW_RANGES) else max(self._now() - start + CHECK_WORK, spent)
+            self._clock.meter.count(spent)
             if reason == IDLE and not self.exhausted:
                 looks += 1 if (self.shared.queue.held < np.inf).any() and self._clock.threads > 1 else PATIENCE
                 time.sleep(CHECK_WORK)

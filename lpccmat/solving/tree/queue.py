@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lpccmat.lp.simplex import copy
-from lpccmat.solving.tree.records import SIZE, OpenNodes
+from lpccmat.solving.tree.records import HEADER, SIZE, OpenNodes
 from lpccmat.support.arrays import Floats, Ints, ranges
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.kernels.instructions import atomic_add, atomic_load, spin
 
 QUEUE_BYTES = 800_000_000
 """The most that a tree's open nodes take. From about half of that, it is *crowded* and goes depth first."""
+
+FIRST_ROOM = 16_000
+"""So many more words fit into a new queue."""
 
 LOOK_BACK = 256
 """A crowded queue gives out the node with the tightest bound among this many, since that one closes soonest."""
@@ -38,11 +41,14 @@ class Queue(NamedTuple):
 
     @classmethod
     def of(cls, nodes: OpenNodes, threads: int) -> "Queue":
-        """Return a queue that has these nodes, and no room for more."""
+        """Return a queue that has these nodes, and room for a few more."""
         order, (held, closed) = np.argsort(nodes.bounds, kind="stable"), np.full((2, threads), np.inf)
-        heap = nodes.bounds[order], (np.cumsum(nodes.sizes) - nodes.sizes)[order], nodes.words.copy()
+        words = np.concatenate([nodes.words, np.empty(FIRST_ROOM, np.int64)])
+        keys, starts = np.empty(words.size // HEADER), np.empty(words.size // HEADER, np.int64)
+        keys[: order.size], starts[: order.size] = nodes.bounds[order], (np.cumsum(nodes.sizes) - nodes.sizes)[order]
         counts = np.array([0, 0, order.size, nodes.words.size, nodes.words.size, QUEUE_BYTES // 20, 0])
-        return cls(*heap, held, closed, np.zeros(threads, np.int64), nodes.bounds.min(initial=np.inf)[None], counts)
+        least = nodes.bounds.min(initial=np.inf)[None]
+        return cls(keys, starts, words, held, closed, np.zeros(threads, np.int64), least, counts)
 
     def nodes_below(self, cutoff: float) -> OpenNodes:
         kept = np.flatnonzero(self.keys[: self.counts[COUNT]] < cutoff)
@@ -59,7 +65,7 @@ class Queue(NamedTuple):
             close_gaps(self, np.argsort(self.starts[:count]))
         if 2 * live + reserved < self.words.size:
             return self
-        size = max(min(4 * (live + reserved) + 4096, int(QUEUE_BYTES / (8 + 16 / shortest))), 4 * reserved)
+        size = max(min(4 * (live + reserved), int(QUEUE_BYTES / (8 + 16 / shortest))), 4 * reserved)
         if size <= self.words.size:
             return self
         keys, starts, words = np.empty(size // shortest), np.empty(size // shortest, np.int64), np.empty(size, np.int64)

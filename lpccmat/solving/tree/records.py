@@ -31,14 +31,14 @@ class OpenNodes(NamedTuple):
 
     @classmethod
     def of_boxes(cls, boxes: Sequence[Box], root: Box, basis: Flags) -> "OpenNodes":
-        """Return a node with no bound for each box. Those that are not fixed at zero must be integers."""
-        n, records = root[0].size, [np.empty(0, np.int64)]
+        """Return a node with no bound for each box that has a point. It may only fix zeros, and confine integers."""
+        n, records, boxes = root[0].size, [np.empty(0, np.int64)], [box for box in boxes if (box[0] <= box[1]).all()]
         pack(codes_as_words(basis)[1], packed := np.zeros(basis_words(basis.size), np.int64))
         for lower, upper in boxes:
             is_zero = (lower == 0) & (upper == 0)
             zero, up, down = map(np.flatnonzero, (is_zero, (lower > root[0]) & ~is_zero, (upper < root[1]) & ~is_zero))
-            at = np.r_[np.zeros(zero.size), lower[up], upper[down]].view(np.int64)
-            path = np.column_stack([np.r_[2 * zero, 2 * (n + up) + 1, 2 * (n + down)], at]).ravel()
+            at = np.concatenate([np.zeros(zero.size), lower[up], upper[down]]).view(np.int64)
+            path = np.column_stack([np.concatenate([2 * zero, 2 * (n + up) + 1, 2 * (n + down)]), at]).ravel()
             records.append(np.concatenate([[HEADER + path.size + packed.size, at.size, 0, 0], path, packed]))
         return cls(np.full(len(boxes), -np.inf), np.array([*map(len, records[1:])], np.int64), np.concatenate(records))
 

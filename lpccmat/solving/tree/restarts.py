@@ -30,7 +30,7 @@ def is_boxed(problem: Problem) -> bool:
 
 
 def with_set_rows(problem: Problem) -> Problem:
-    return problem.with_rows(set_rows(problem, widest=FAR))
+    return problem.with_rows(set_rows(problem, widest=FAR)) if problem.sets else problem
 
 
 class Tree:
