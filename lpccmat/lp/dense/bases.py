@@ -126,14 +126,8 @@ def _pivot(row: Floats, wanted: Floats) -> int:
 
 @lean
 def _copy_reference(reference: Reference, slots: Slots, slot: int, codes: Flags) -> None:
-    first, m, state, box, fixed, count = (
-        first_column(slots),
-        reference.basic.size,
-        slots.state[slot],
-        slots.box,
-        slots.spare[1],
-        0,
-    )
+    first, m, state, box = first_column(slots), reference.basic.size, slots.state[slot], slots.box
+    fixed, count = slots.spare[1], 0
     state[:], slots.variable[slot], slots.position[slot], state[KEEP] = 0.0, -1, -1, 1.0
     copy(slots.variable[slot, :m], reference.basic)
     for j, v in enumerate(reference.nonbasic):

@@ -118,12 +118,8 @@ def _steepest(slots: Slots, slot: int, lengths: Floats) -> int:
 @lean
 def _primal_steps(slots: Slots, slot: int, lengths: Floats) -> None:
     """Descend along the steepest edges. ``lengths`` are the columns' squared lengths, plus 1."""
-    m, first, state, products = (
-        slots.tables.shape[1],
-        first_column(slots),
-        slots.state[slot],
-        slots.spare[1, : lengths.size],
-    )
+    m, first, state = slots.tables.shape[1], first_column(slots), slots.state[slot]
+    products = slots.spare[1, : lengths.size]
     for _ in range(10 * (m + lengths.size)):
         j = _steepest(slots, slot, lengths)
         if j < 0:

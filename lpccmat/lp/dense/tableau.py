@@ -165,11 +165,8 @@ def exchange(slots: Slots, slot: int, i: int, j: int) -> None:
     if leaving >= 0:
         slots.position[slot, leaving] = p
     if entering >= 0:
-        slots.position[slot, entering], state[LOWER, i], state[UPPER, i] = (
-            i,
-            slots.box[0, entering],
-            slots.box[1, entering],
-        )
+        slots.position[slot, entering] = i
+        state[LOWER, i], state[UPPER, i] = slots.box[0, entering], slots.box[1, entering]
     state[KEEP, i] = state[KEEP, p] = 0.0
     slots.counts[slot, RANK] += 1
     slots.counts[slot, AGE] += 1

@@ -60,8 +60,11 @@ OLD, DRIFTED, LONG_STEP = 300, 1000, 300.0
 """After this many steps, the next factorisation also computes the point and the prices afresh; and after this many, no
 claim is made before that. A step counts once more for each `LONG_STEP` in its length, which magnifies its rounding."""
 
-LONGEST = SECOND // 4
+LONGEST = SECOND // 6
 """A solve pauses after this much work, so that the time limit holds."""
+
+MOST_GROUPS = 50
+"""A step passes at most this many groups of candidates, since each takes a look at all the others."""
 
 VARIABLE, SIZE, RATIO, LIMIT, WORTH = range(5)
 """A candidate to enter: its entry's size, the step at which it blocks, the same with a tolerance, and what flipping it
@@ -134,8 +137,10 @@ def _step(lp: Simplex, candidates: Floats, basis: Basis, place: int) -> int:
         return EMPTY if chosen < 0 else FAILED
 
     weight, moved = 0.0, 0.0
+    lp.work[0] += 10 * count * min(flipped, MOST_GROUPS)
     for at in row.listed[:in_row]:
-        weight += (row.values[at] / pivot) ** 2
+        weight += row.values[at] * row.values[at]
+    weight /= pivot * pivot
     clear(row, in_row)
     for k in range(flipped):
         moved += candidates[k, WORTH]
@@ -207,7 +212,9 @@ def _ratio_test(candidates: Floats, count: int, distance: float) -> tuple[int, i
         if candidates[k, RATIO] <= furthest:
             _swap(candidates, k, kept)
             kept += 1
-    while flipped < kept:
+    for group in range(MOST_GROUPS + 1):
+        if flipped >= kept:
+            break
         limit, end, best = np.inf, flipped, flipped
         for k in range(flipped, kept):
             limit = min(limit, candidates[k, LIMIT])
@@ -216,7 +223,7 @@ def _ratio_test(candidates: Floats, count: int, distance: float) -> tuple[int, i
                 _swap(candidates, k, end)
                 distance -= candidates[end, WORTH]
                 best, end = end if candidates[end, SIZE] > candidates[best, SIZE] else best, end + 1
-        if not distance > FEASIBLE:
+        if not distance > FEASIBLE or group == MOST_GROUPS:
             return best, flipped
         flipped = max(end, flipped + 1)
     return -1, 0

@@ -42,12 +42,8 @@ class Elimination(NamedTuple):
     @classmethod
     def of(cls, m: int, variables: int, room: int) -> "Elimination":
         count = variables + m
-        lists = (
-            np.zeros((count, 6), np.int64),
-            np.zeros(count, np.int64),
-            np.zeros(m + 1, np.int64),
-            np.zeros(m + 1, np.int64),
-        )
+        lines, place = np.zeros((count, 6), np.int64), np.zeros(count, np.int64)
+        lists = lines, place, np.zeros(m + 1, np.int64), np.zeros(m + 1, np.int64)
         pool = np.empty(room, np.uint32), np.empty(room), np.zeros(count)
         return cls(*lists, *pool, np.empty((room, 2), np.uint32), np.empty(room), np.zeros(3, np.int64))
 
@@ -135,11 +131,8 @@ def eliminate(room: Elimination, columns: int) -> int:
         for k in range(start, start + lines[column, LENGTH]):
             if abs(room.value[k]) > TINY:
                 add_entry(room, int(room.indices[k]), column, room.value[k])
-                room.listed[count], room.dense[room.indices[k]], count = (
-                    room.indices[k],
-                    room.value[k] / pivot,
-                    count + 1,
-                )
+                room.listed[count], room.dense[room.indices[k]] = room.indices[k], room.value[k] / pivot
+                count += 1
         lines[column, LENGTH] = -1
         for k in range(lines[row, START], lines[row, START] + lines[row, LENGTH]):
             other = int(room.indices[k])

@@ -63,10 +63,8 @@ def backtrack(domain: Domain, length: int) -> None:
     """Undo all but so many decisions."""
     if length < domain.sizes[LENGTH]:
         for t in range(domain.sizes[CHANGES] - 1, domain.starts[length] - 1, -1):
-            domain.box[0, domain.changed[t]], domain.box[1, domain.changed[t]] = (
-                domain.before[t, 0],
-                domain.before[t, 1],
-            )
+            j = domain.changed[t]
+            domain.box[0, j], domain.box[1, j] = domain.before[t, 0], domain.before[t, 1]
         domain.sizes[LENGTH], domain.sizes[CHANGES] = length, domain.starts[length]
 
 

@@ -43,7 +43,7 @@ REACH = 0.5
 DIVING = 0.25
 """About this share of the nodes may be spent on dives away from the weakest bound."""
 
-LATE = SECOND // 4
+LATE = SECOND // 8
 """Trials cannot be paused, so none begins this long after a call should have ended."""
 
 IDLE, FULL, SPENT, NEW_RANGES, POINT, TROUBLE = range(6)
@@ -72,12 +72,8 @@ def explore(shared: Shared, worker: Worker, lp: NodeLp, work: int) -> int:
 @lean
 def _take_up(shared: Shared, worker: Worker, lp: NodeLp, until: int) -> tuple[int, float]:
     """Search from the node that is held. Return why that ends, and the bound of the node that is held then, if any."""
-    domain, record, node, bound = (
-        worker.domain,
-        worker.records[HELD],
-        worker.slots[STACK],
-        shared.queue.held[worker.thread],
-    )
+    domain, record, node = worker.domain, worker.records[HELD], worker.slots[STACK]
+    bound = shared.queue.held[worker.thread]
     if not read_record(record, domain, shared.branches, worker.code_words):
         return SPENT, np.inf
     if not _reserve(shared, worker):

@@ -135,12 +135,8 @@ def leave(shared: Shared, worker: Worker, lp: NodeLp, slot: int) -> None:
 @lean
 def leave_children(shared: Shared, worker: Worker, k: int, bound: float, value: float) -> None:
     """Put both sides of the domain's k-th choice in the queue, unsolved, with the basis in ``worker.codes``."""
-    domain, choices, record, length = (
-        worker.domain,
-        worker.choices,
-        worker.records[OUTGOING],
-        worker.domain.sizes[LENGTH],
-    )
+    domain, choices, record = worker.domain, worker.choices, worker.records[OUTGOING]
+    length = domain.sizes[LENGTH]
     for side in range(2):
         if decide(domain, shared.branches, 2 * choices.branch[k] + side, choices.at[side, k]):
             write_record(domain, shared.branches, worker.code_words, record)
