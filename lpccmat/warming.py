@@ -70,6 +70,7 @@ def _relaxations() -> None:
     bound(problem, "cover", radius=2)
     strengthen(problem)
     solve(problem, strategy="mip")
+    choosing.rehearse("highs")
 
 
 def _duality() -> None:

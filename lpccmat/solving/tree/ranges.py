@@ -13,7 +13,7 @@ from lpccmat.lp.tolerances import FAR, ZERO
 from lpccmat.presolve.lifted import Lifted
 from lpccmat.solving.tree.branching import Choices
 from lpccmat.support.arrays import Floats, Ints
-from lpccmat.support.kernels import kernel, lean
+from lpccmat.support.kernels import lean
 from lpccmat.support.linear import LinearProgram
 
 NARROWEST, MIDDLE = 1e-4, 0.25
@@ -61,7 +61,6 @@ def within_ranges(lifted: Lifted, columns: Ints, box: Floats) -> LinearProgram:
     return lp if lp.A.shape == lifted.relaxation.A.shape else lifted.relaxation
 
 
-@kernel
 @lean
 def add_range_choices(ranges: Ranges, choices: Choices, count: int, box: Floats) -> int:
     """List a choice, after the first ``count``, for each column whose products are off. Return the new count."""
