@@ -11,7 +11,7 @@ import lpccmat as lm
 from lpccmat.presolve import parts, reductions
 from lpccmat.solving import plan, scheduling
 from lpccmat.solving.engines import stable
-from lpccmat.solving.jobs import leader, root_cuts, strong
+from lpccmat.solving.jobs import root_cuts, strong
 from lpccmat.solving.spreading import dispatcher
 from lpccmat.solving.spreading.engine import SpreadEngine
 from lpccmat.solving.tree import choosing, restarts
@@ -36,7 +36,6 @@ def jobs_first(seed, head_start=0.02):
         stable: {"LEAST_DEGREE": 1, "PROMISE": 0.5},
         restarts: {"WORTH": 0},
         root_cuts: {"ROUNDS": 2},
-        leader: {"MOST_RANGES": 2, "PAIRS_PER_RANGE": 2},
         parts: {"FEW_ROWS": 1},
         strong: {"START": rng.choice([0, 1])},
         scheduling.Schedule: {"add": reordered},

@@ -55,17 +55,16 @@ def markets(seed, count=3):
     return lm.Problem(np.concatenate([block.c for block in blocks]), A, row_upper=sides, upper=1, conflicts=pairs)
 
 
-def test_the_leaders_binaries_and_ranges_each_settle_a_search_alone(monkeypatch):
-    monkeypatch.setattr(leader, "PAIRS_PER_RANGE", 2)
-    used = set()
+def test_the_leaders_binaries_settle_a_search_alone():
+    used = 0
     for seed in range(40):
         problem, optimum = bilevel(seed)
         search = alone(problem, lambda search, tree: (found := search.levels()) and leader.join(search, tree, found))
-        if ways := search.structure.keys() & {"leader", "ranges"}:
-            used |= ways
+        if "leader" in search.structure:
+            used += 1
             assert search.finished
             assert search.scaling.value(search.incumbent.best[0]) == pytest.approx(optimum, abs=1e-5, rel=1e-5)
-    assert used == {"leader", "ranges"}
+    assert used
 
 
 def test_branching_on_paths_settles_a_toll_network_alone():

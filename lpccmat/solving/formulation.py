@@ -18,7 +18,7 @@ class Formulation:
 
     def __init__(self, whole: Problem, incumbent: Incumbent, *, reduce: bool = True) -> None:
         self._reduction, self.incumbent = Reduction(whole, passes=None if reduce else 0), incumbent
-        self.whole, self.reduce = whole, reduce
+        self.whole = whole
         self.problem, self.columns = self._reduction.problem, self._reduction.columns
         self.stated = self.columns < incumbent.width
         """Which columns of ``problem`` are the incumbent's too."""

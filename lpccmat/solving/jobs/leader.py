@@ -8,14 +8,10 @@ from lpccmat.presolve.lifted import Lifted
 from lpccmat.presolve.paths import path_amounts
 from lpccmat.solving.binary_factors import without_pairs
 from lpccmat.solving.jobs.heuristics import prior
-from lpccmat.solving.scheduling import POSSIBLE, USEFUL
+from lpccmat.solving.scheduling import POSSIBLE
 from lpccmat.solving.search import Search
 from lpccmat.solving.tree.choosing import ALL
-from lpccmat.solving.tree.ranges import split_columns
 from lpccmat.solving.tree.restarts import Tree
-
-MOST_RANGES, PAIRS_PER_RANGE = 8, 8
-"""A tree branches on the leader's ranges only if they are this few, and the followers have this many pairs for each."""
 
 
 def join(search: Search, tree: Tree, levels: Levels) -> None:
@@ -34,7 +30,3 @@ def join(search: Search, tree: Tree, levels: Levels) -> None:
         # A large root cannot be paused, so it waits a while for a first point.
         Tree(search, on_binaries, ALL).join(3 * search.schedule.effort * (search.incumbent.best[1] is None))
         tree.prior = POSSIBLE
-    elif 0 < split_columns(lifted).size <= min(MOST_RANGES, len(levels.identities.pairs) / PAIRS_PER_RANGE):
-        search.structure["ranges"] = "branching on the leader's ranges"
-        (on_ranges := Tree(search, lifted.extended, ALL[1:], lifted)).join()
-        on_ranges.prior = USEFUL

@@ -19,7 +19,6 @@ import numpy as np
 
 from lpccmat.errors import LpccError
 from lpccmat.points.incumbent import Incumbent
-from lpccmat.presolve.lifted import Lifted
 from lpccmat.problem import Problem
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.spreading.bundles import Bundle, bundled, unpacked
@@ -40,29 +39,27 @@ class Model(NamedTuple):
     stated: Problem
     gap: float
     whole: Problem
-    reduce: bool
     columns: Ints
     rows: int
     kind: LpKind
-    lifted: Lifted | None
 
     @classmethod
     def of(cls, engine: TreeEngine) -> "Model":
         own = engine.formulation
-        reduced = own.whole, own.reduce, own.columns, own.problem.A.shape[0]
-        return cls(own.incumbent.problem, own.incumbent.gap, *reduced, engine.kind, engine.root.lifted)
+        reduced = own.whole, own.columns, own.problem.A.shape[0]
+        return cls(own.incumbent.problem, own.incumbent.gap, *reduced, engine.kind)
 
     def pickled(self) -> bytes:
         _ExactPickler(file := io.BytesIO(), protocol=5).dump(self)
         return file.getvalue()
 
     def engine(self, clock: Clock) -> TreeEngine:
-        formulation = Formulation(self.whole, Incumbent(self.stated, clock, self.gap), reduce=self.reduce)
+        formulation = Formulation(self.whole, Incumbent(self.stated, clock, self.gap))
         if not np.array_equal(formulation.columns, self.columns) or formulation.problem.A.shape[0] != self.rows:
             raise LpccError("a worker presolves the model differently; give it the caller's NumPy and SciPy.")
         # A task need not be repeatable, and must keep its budget on a slow or busy core.
         kind = self.kind if is_compiled(self.kind) else "highs"
-        return TreeEngine(formulation, clock, kind, self.lifted, now=time.perf_counter)
+        return TreeEngine(formulation, clock, kind, now=time.perf_counter)
 
 
 def pseudocosts(engine: TreeEngine) -> Matrix:

@@ -1,7 +1,7 @@
 """The ways to split a node, and what each has gained so far: its pseudocost.
 
 Branch ``j < n`` sets either the member j or all of its neighbours to zero. Branch ``n + j`` rounds the integer j
-down or up, or splits the range of a leader's column. Branch ``2 n + k`` sets either the first or the second part of
+down or up. Branch ``2 n + k`` sets either the first or the second part of
 set k to zero. A *decision* is ``2 * branch + side``, with the value or the place at which that side begins.
 """
 
@@ -71,16 +71,16 @@ class Choices(NamedTuple):
     slopes: Floats
 
     @classmethod
-    def of(cls, branches: Branches, ranges: int = 0) -> "Choices":
-        most = branches.members.size + branches.integers.size + branches.set_order.size + ranges
+    def of(cls, branches: Branches) -> "Choices":
+        most = branches.members.size + branches.integers.size + branches.set_order.size
         n, (at, distance) = branches.indptr.size - 1, np.zeros((2, 2, most))
         by_choice = np.zeros(most, np.int64), at, distance, np.zeros(most), np.zeros(TRIALS + 1, np.int64)
         return cls(*by_choice, np.zeros(n), np.zeros(2 * n, np.int64), np.zeros(2 * n))
 
 
 @lean
-def splits_range(branches: Branches, branch: int) -> bool:
-    """Say whether a branch splits a column's range. Any other makes members zero."""
+def is_rounding(branches: Branches, branch: int) -> bool:
+    """Say whether a branch rounds an integer. Any other makes members zero."""
     n: int = branches.indptr.size - 1
     return n <= branch < 2 * n
 
@@ -168,7 +168,7 @@ def rank(branches: Branches, choices: Choices, count: int, room: float) -> None:
 @lean
 def _step(branches: Branches, choices: Choices, k: int, side: int, j: int) -> float:
     """Return how far one side of a choice moves a column that it confines."""
-    if not splits_range(branches, choices.branch[k]):
+    if not is_rounding(branches, choices.branch[k]):
         return -choices.x[j]  # type: ignore[no-any-return]
     step: float = choices.at[side, k] - choices.x[j]
     return max(step, 0.0) if side else min(step, 0.0)

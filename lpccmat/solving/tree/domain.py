@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpccmat.problem import Problem
-from lpccmat.solving.tree.branching import Branches, confined, splits_range
+from lpccmat.solving.tree.branching import Branches, confined, is_rounding
 from lpccmat.support.arrays import Floats, Ints
 from lpccmat.support.kernels import lean
 from lpccmat.support.linear import Box
@@ -47,7 +47,7 @@ def decide(domain: Domain, branches: Branches, decision: int, at: float) -> bool
     """Add a decision to the path, and say whether each column that it confines has a value left."""
     box, k, t, is_possible = domain.box, domain.sizes[LENGTH], domain.sizes[CHANGES], True
     domain.decisions[k], domain.at[k], domain.starts[k], low, high = decision, at, t, 0.0, 0.0
-    if splits_range(branches, decision >> 1):
+    if is_rounding(branches, decision >> 1):
         low, high = (at, np.inf) if decision & 1 else (-np.inf, at)
     for j in branches.lists[slice(*confined(branches, decision >> 1, decision & 1, at))]:
         if low > box[0, j] or high < box[1, j]:
@@ -72,6 +72,6 @@ def backtrack(domain: Domain, length: int) -> None:
 def is_implied(domain: Domain, branches: Branches, k: int) -> bool:
     """Say whether the box would be the same without decision k of the path."""
     decision, end = domain.decisions[k], domain.starts[k + 1] if k + 1 < domain.sizes[LENGTH] else domain.sizes[CHANGES]
-    if end == domain.starts[k] or not splits_range(branches, decision >> 1):
+    if end == domain.starts[k] or not is_rounding(branches, decision >> 1):
         return end == domain.starts[k]  # type: ignore[no-any-return]
     return domain.box[1 - (decision & 1), domain.changed[domain.starts[k]]] != domain.at[k]  # type: ignore[no-any-return]

@@ -13,11 +13,10 @@ import numpy as np
 from lpccmat.lp.certificate import SMALLEST
 from lpccmat.lp.simplex import SECOND
 from lpccmat.lp.tolerances import GAP, ZERO
-from lpccmat.presolve.lifted import Lifted
 from lpccmat.solving.engines.mip import Mip
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.tree.domain import LENGTH
-from lpccmat.solving.tree.exploring import FULL, IDLE, NEW_RANGES, POINT, SPENT, explore
+from lpccmat.solving.tree.exploring import FULL, IDLE, POINT, SPENT, explore
 from lpccmat.solving.tree.fallback import Verdict
 from lpccmat.solving.tree.nodes import CLOSE, HELD, LPS, NODES, REOPEN, Shared, Worker, release
 from lpccmat.solving.tree.queue import COUNT, LOST, Queue, has_room, hold
@@ -47,12 +46,11 @@ class TreeEngine:
         formulation: Formulation,
         clock: Clock,
         kind: LpKind,
-        lifted: Lifted | None = None,
         *,
         mip: Mip | None = None,
         now: Callable[[], float] | None = None,
     ) -> None:
-        self.root, self.formulation, self.kind = Root(formulation, clock, kind, lifted), formulation, kind
+        self.root, self.formulation, self.kind = Root(formulation, clock, kind), formulation, kind
         self._incumbent, self._clock, self._now = formulation.incumbent, clock, now or (lambda: clock.meter.seconds)
         self._mip, self._uses_mip, self._awaits_root = mip, mip is not None, kind != "dense"
         self._is_checkable = bool(np.abs(formulation.problem.A.data).min(initial=1.0) > SMALLEST)
@@ -68,7 +66,7 @@ class TreeEngine:
     def _start(self, boxes: Sequence[Box]) -> None:
         root, self._threads = self.root, dict[int, TreeThread]()
         queue = Queue.of(OpenNodes.of_boxes(boxes, root.columns, root.basis), self._clock.threads)
-        self.shared = Shared(root.branches, root.ranges, queue, np.zeros(2))
+        self.shared = Shared(root.branches, queue, np.zeros(2))
         # A thread holds its own lock while it uses the queue. One that replaces the queue holds them all, and the gate.
         self._using, self._gate = [threading.Lock() for _ in queue.held], threading.Lock()
         self.troubled, self.unbounded, self._is_full = 0, False, False
@@ -151,7 +149,7 @@ class TreeEngine:
             start, before = self._now(), int(own.lp.work[0])
             reason = self._advance(own, min(left, LONGEST_CALL))
             spent = 0.0 if self.kind == "highs" else max(int(own.lp.work[0]) - before, 0) / SECOND
-            left -= 0.0 if reason in (FULL, NEW_RANGES) else max(self._now() - start + CHECK_WORK, spent)
+            left -= 0.0 if reason == FULL else max(self._now() - start + CHECK_WORK, spent)
             self._clock.meter.count(spent)
             if reason == IDLE and not self.exhausted:
                 looks += 1 if (self.shared.queue.held < np.inf).any() and self._clock.threads > 1 else PATIENCE
@@ -167,8 +165,6 @@ class TreeEngine:
         reason: int = self._call(explore, worker, own.lp, work)
         if reason == FULL:
             self._make_room()
-        elif reason == NEW_RANGES and self.root.lifted is not None:
-            own.load_ranges(self.root.lifted)
         elif reason > SPENT:
             if reason == POINT and np.isfinite(x := worker.choices.x).all():
                 self.formulation.offer(np.where(np.abs(x) > ZERO, x, 0.0), snap=True)

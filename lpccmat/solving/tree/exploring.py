@@ -8,11 +8,9 @@ import numpy as np
 
 from lpccmat.lp.seam import NodeLp, keep, load, objective
 from lpccmat.lp.simplex import OPTIMAL, SECOND, copy
-from lpccmat.solving.tree.branching import learn
 from lpccmat.solving.tree.domain import LENGTH
 from lpccmat.solving.tree.nodes import (
     ABOVE,
-    AIM,
     CLOSED,
     CUTOFF,
     DECISION,
@@ -21,20 +19,18 @@ from lpccmat.solving.tree.nodes import (
     LPS,
     NODES,
     OUTCOME,
-    OUTGOING,
     STACK,
     Shared,
     Worker,
     closes,
     enter,
     leave,
-    leave_children,
     solve_node,
     write_node,
 )
 from lpccmat.solving.tree.queue import COUNT, has_room, hold, is_crowded, pop
-from lpccmat.solving.tree.records import DISTANCE, HEADER, PARENT, as_float, read_record
-from lpccmat.solving.tree.splitting import cutting_off, needs_new_lp, split
+from lpccmat.solving.tree.records import HEADER, read_record
+from lpccmat.solving.tree.splitting import cutting_off, split
 from lpccmat.support.kernels import kernel, lean
 
 REACH = 0.5
@@ -46,8 +42,8 @@ DIVING = 0.25
 LATE = SECOND // 8
 """Trials cannot be paused, so none begins this long after a call should have ended."""
 
-IDLE, FULL, SPENT, NEW_RANGES, POINT, TROUBLE = range(6)
-"""Why `explore` returns. From `NEW_RANGES` on, the thread holds a node, and its domain is at that node."""
+IDLE, FULL, SPENT, POINT, TROUBLE = range(5)
+"""Why `explore` returns. After the last two, the thread holds a node, and its domain is at that node."""
 
 
 @kernel
@@ -78,19 +74,12 @@ def _take_up(shared: Shared, worker: Worker, lp: NodeLp, until: int) -> tuple[in
         return SPENT, np.inf
     if not _reserve(shared, worker):
         return FULL, bound
-    for k, j in enumerate(shared.ranges.columns):
-        if domain.box[0, j] != worker.loaded[0, k] or domain.box[1, j] != worker.loaded[1, k]:
-            return NEW_RANGES, bound
     if lp.work[0] >= until:
         return TROUBLE, bound
     node[ABOVE], node[DECISION] = domain.sizes[LENGTH], -1
     load(lp, STACK, worker.codes)
     solve_node(shared, worker, lp, STACK, 0)
     worker.tally[LPS] += 1
-    if record[DISTANCE] and node[OUTCOME] in (OPTIMAL, CLOSED):
-        last, value = domain.decisions[domain.sizes[LENGTH] - 1], objective(lp, STACK)
-        gain = (shared.limits[AIM] if node[OUTCOME] == CLOSED else value) - as_float(record[PARENT])
-        learn(shared.branches, last >> 1, last & 1, as_float(record[DISTANCE]), gain)
     if node[OUTCOME] == CLOSED:
         return SPENT, np.inf
     reason, top = _dive(shared, worker, lp, until) if node[OUTCOME] == OPTIMAL else (TROUBLE, STACK)
@@ -115,28 +104,22 @@ def _dive(shared: Shared, worker: Worker, lp: NodeLp, until: int) -> tuple[int, 
         count = cutting_off(shared, worker, lp, top)
         if not count:
             return POINT, top
-        if needs_new_lp(shared, worker, worker.choices.best[0]):
-            bound = write_node(shared, worker, lp, top, worker.records[OUTGOING])
-            if bound < np.inf:
-                leave_children(shared, worker, worker.choices.best[0], bound, objective(lp, top))
-            top -= 1
-        else:
-            near = split(shared, worker, lp, top, count, until + LATE)
-            far = near ^ 1
-            reach = weakest + REACH * (cutoff - weakest) if cutoff < np.inf else weakest
-            reach = np.inf if is_crowded(queue) else reach
-            stays = nodes[near, OUTCOME] == OPTIMAL and (may_dive or objective(lp, near) <= reach)
-            both = stays and nodes[far, OUTCOME] == OPTIMAL and objective(lp, far) <= reach
-            both = both and top + 1 < len(nodes) and queue.counts[COUNT] >= queue.held.size - 1  # no thread starves
-            tally[DIVED] += stays and objective(lp, near) > reach
-            # The far child comes last, since it takes the place of the parent that both read.
-            for child, is_kept, place in ((near, stays, top + both), (far, both, top)):
-                if is_kept:
-                    is_fresh &= keep(lp, child, place)
-                    copy(nodes[place], nodes[child])
-                elif nodes[child, OUTCOME] != CLOSED:
-                    leave(shared, worker, lp, child)
-            top += int(stays) + int(both) - 1
+        near = split(shared, worker, lp, top, count, until + LATE)
+        far = near ^ 1
+        reach = weakest + REACH * (cutoff - weakest) if cutoff < np.inf else weakest
+        reach = np.inf if is_crowded(queue) else reach
+        stays = nodes[near, OUTCOME] == OPTIMAL and (may_dive or objective(lp, near) <= reach)
+        both = stays and nodes[far, OUTCOME] == OPTIMAL and objective(lp, far) <= reach
+        both = both and top + 1 < len(nodes) and queue.counts[COUNT] >= queue.held.size - 1  # no thread starves
+        tally[DIVED] += stays and objective(lp, near) > reach
+        # The far child comes last, since it takes the place of the parent that both read.
+        for child, is_kept, place in ((near, stays, top + both), (far, both, top)):
+            if is_kept:
+                is_fresh &= keep(lp, child, place)
+                copy(nodes[place], nodes[child])
+            elif nodes[child, OUTCOME] != CLOSED:
+                leave(shared, worker, lp, child)
+        top += int(stays) + int(both) - 1
         if lp.work[0] >= until or not is_fresh or not _reserve(shared, worker):
             break
         while top >= STACK and objective(lp, top) >= cutoff:

@@ -19,7 +19,7 @@ from lpccmat.solving.tree.domain import DROPPED, LENGTH
 from lpccmat.solving.tree.nodes import CLOSE, REOPEN, Worker
 from lpccmat.support.arrays import Floats, row_entries
 from lpccmat.support.clock import Clock, OutOfTime
-from lpccmat.support.linear import Box, LinearProgram, Rows
+from lpccmat.support.linear import Box, Rows
 
 
 class Verdict(NamedTuple):
@@ -32,14 +32,12 @@ class Verdict(NamedTuple):
 class Fallback:
     """One thread's LP in HiGHS. It takes a node from the worker's domain and basis, and leaves HiGHS's basis there."""
 
-    def __init__(
-        self, formulation: Formulation, lp: LinearProgram, branches: Branches, worker: Worker, clock: Clock
-    ) -> None:
+    def __init__(self, formulation: Formulation, branches: Branches, worker: Worker, clock: Clock) -> None:
         self._formulation, self._incumbent, self._branches = formulation, formulation.incumbent, branches
         self._worker, self._choices, implied = worker, worker.choices, worker.check.implied
         # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
-        integer = formulation.problem.integer
-        self.lp = CheckedLp(lp, clock, (implied[0], implied[1]), integer=integer, presolve="off", **DEVEX)
+        lp = formulation.problem
+        self.lp = CheckedLp(lp, clock, (implied[0], implied[1]), integer=lp.integer, presolve="off", **DEVEX)
         self.unbounded = False
 
     def settle(self, bound: float, *, is_root: bool = False) -> Verdict:

@@ -11,16 +11,7 @@ from lpccmat.lp.tolerances import TIE
 from lpccmat.solving.tree.branching import Branches, Choices
 from lpccmat.solving.tree.domain import LENGTH, Domain, backtrack, decide
 from lpccmat.solving.tree.queue import Queue, hold, push
-from lpccmat.solving.tree.ranges import Ranges
-from lpccmat.solving.tree.records import (
-    DISTANCE,
-    HEADER,
-    PARENT,
-    as_word,
-    basis_words,
-    codes_as_words,
-    write_record,
-)
+from lpccmat.solving.tree.records import HEADER, basis_words, codes_as_words, write_record
 from lpccmat.support.arrays import Flags, Floats, Ints
 from lpccmat.support.kernels import kernel, lean
 
@@ -52,13 +43,12 @@ class Shared(NamedTuple):
     """
 
     branches: Branches
-    ranges: Ranges
     queue: Queue
     limits: Floats
 
 
 class Worker(NamedTuple):
-    """What one thread works with. Its LP is for the leader's ranges that are ``loaded``.
+    """What one thread works with.
 
     A node that it holds between calls is in ``records[HELD]``, and its basis is in ``codes``, alias ``code_words``.
     """
@@ -71,15 +61,14 @@ class Worker(NamedTuple):
     codes: Flags
     code_words: Ints
     records: Ints
-    loaded: Floats
     tally: Ints
 
     @classmethod
-    def of(cls, thread: int, branches: Branches, ranges: Ranges, check: NodeCheck, box: Floats, slots: int) -> "Worker":
-        domain, choices = Domain.of(box, check.cost.size), Choices.of(branches, ranges.columns.size)
-        basis, loaded = codes_as_words(np.zeros(box.shape[1], np.uint8)), box.take(ranges.columns, axis=1)
+    def of(cls, thread: int, branches: Branches, check: NodeCheck, box: Floats, slots: int) -> "Worker":
+        domain, choices = Domain.of(box, check.cost.size), Choices.of(branches)
+        basis = codes_as_words(np.zeros(box.shape[1], np.uint8))
         records = np.zeros((2, HEADER + 2 * domain.decisions.size + basis_words(box.shape[1])), np.int64)
-        return cls(thread, domain, choices, check, np.zeros((slots, 4)), *basis, records, loaded, np.zeros(3, np.int64))
+        return cls(thread, domain, choices, check, np.zeros((slots, 4)), *basis, records, np.zeros(3, np.int64))
 
 
 @lean
@@ -132,31 +121,24 @@ def leave(shared: Shared, worker: Worker, lp: NodeLp, slot: int) -> None:
         push(shared.queue, worker.thread, bound, worker.records[OUTGOING])
 
 
-@lean
-def leave_children(shared: Shared, worker: Worker, k: int, bound: float, value: float) -> None:
-    """Put both sides of the domain's k-th choice in the queue, unsolved, with the basis in ``worker.codes``."""
-    domain, choices, record = worker.domain, worker.choices, worker.records[OUTGOING]
-    length = domain.sizes[LENGTH]
-    for side in range(2):
-        if decide(domain, shared.branches, 2 * choices.branch[k] + side, choices.at[side, k]):
-            write_record(domain, shared.branches, worker.code_words, record)
-            record[DISTANCE], record[PARENT] = as_word(choices.distance[side, k]), as_word(value)
-            push(shared.queue, worker.thread, bound, record)
-        backtrack(domain, length)
-    worker.tally[NODES] += 2
-
-
 @kernel
 @lean
 def release(shared: Shared, worker: Worker, verdict: int, bound: float) -> None:
     """Let go of the node that is held: `CLOSE` it, `REOPEN` it, or split it by the choice with this number."""
+    domain, choices, record = worker.domain, worker.choices, worker.records[OUTGOING]
     if verdict == CLOSE:
         shared.queue.closed[worker.thread] = min(shared.queue.closed[worker.thread], bound)
     elif verdict == REOPEN:
-        write_record(worker.domain, shared.branches, worker.code_words, worker.records[OUTGOING])
-        push(shared.queue, worker.thread, bound, worker.records[OUTGOING])
+        write_record(domain, shared.branches, worker.code_words, record)
+        push(shared.queue, worker.thread, bound, record)
     else:
-        leave_children(shared, worker, verdict, bound, bound)
+        length = domain.sizes[LENGTH]
+        for side in range(2):
+            if decide(domain, shared.branches, 2 * choices.branch[verdict] + side, choices.at[side, verdict]):
+                write_record(domain, shared.branches, worker.code_words, record)
+                push(shared.queue, worker.thread, bound, record)
+            backtrack(domain, length)
+        worker.tally[NODES] += 2
     hold(shared.queue, worker.thread, np.inf)
 
 

@@ -14,9 +14,8 @@ from lpccmat.support.arrays import Flags, Floats, Ints, ranges
 from lpccmat.support.kernels import lean
 from lpccmat.support.linear import Box
 
-SIZE, DEPTH, DISTANCE, PARENT, HEADER = range(5)
-"""The header: the record's words, and all decisions since the root. A node that was never solved has how far its last
-decision moves its parent's point, and that point's value, for a pseudocost. Floats are stored as their bits."""
+SIZE, DEPTH, HEADER = range(3)
+"""The header: the record's words, and all decisions since the root. Each decision then has its ``at``, as bits."""
 
 CODES = 0x0303030303030303
 """The bits that the eight codes in a word use."""
@@ -39,7 +38,7 @@ class OpenNodes(NamedTuple):
             zero, up, down = map(np.flatnonzero, (is_zero, (lower > root[0]) & ~is_zero, (upper < root[1]) & ~is_zero))
             at = np.concatenate([np.zeros(zero.size), lower[up], upper[down]]).view(np.int64)
             path = np.column_stack([np.concatenate([2 * zero, 2 * (n + up) + 1, 2 * (n + down)]), at]).ravel()
-            records.append(np.concatenate([[HEADER + path.size + packed.size, at.size, 0, 0], path, packed]))
+            records.append(np.concatenate([[HEADER + path.size + packed.size, at.size], path, packed]))
         return cls(np.full(len(boxes), -np.inf), np.array([*map(len, records[1:])], np.int64), np.concatenate(records))
 
     @classmethod
@@ -86,7 +85,7 @@ def write_record(domain: Domain, branches: Branches, codes: Ints, record: Ints) 
         if not is_implied(domain, branches, k):
             record[size], record[size + 1], size = domain.decisions[k], as_word(domain.at[k]), size + 2
     pack(codes, record[size:])
-    record[SIZE], record[DEPTH], record[DISTANCE] = size + codes.size // 4, length + domain.sizes[DROPPED], 0
+    record[SIZE], record[DEPTH] = size + codes.size // 4, length + domain.sizes[DROPPED]
 
 
 @lean

@@ -7,7 +7,6 @@ import numpy as np
 
 from lpccmat.cuts.set_rows import set_rows
 from lpccmat.lp.tolerances import FAR
-from lpccmat.presolve.lifted import Lifted
 from lpccmat.problem import Problem
 from lpccmat.solving.engines import Engine
 from lpccmat.solving.engines.stable import StableEngine
@@ -34,15 +33,10 @@ def with_set_rows(problem: Problem) -> Problem:
 
 
 class Tree:
-    """One branch-and-bound tree of a search.
+    """One branch-and-bound tree of a search. It uses the best of the ``allowed`` LPs, of which the last is HiGHS."""
 
-    It uses the best of the ``allowed`` LPs, of which the last is HiGHS. With ``lifted``, it splits the leader's ranges.
-    """
-
-    def __init__(
-        self, search: Search, problem: Problem, allowed: tuple[LpKind, ...], lifted: Lifted | None = None
-    ) -> None:
-        self._search, self.allowed, self.prior, self._lifted = search, allowed, LIKELY, lifted
+    def __init__(self, search: Search, problem: Problem, allowed: tuple[LpKind, ...]) -> None:
+        self._search, self.allowed, self.prior = search, allowed, LIKELY
         self._restarting, self._effort, self.is_small = threading.Lock(), 0.0, False
         self._awaited: LpKind | None = None
         self.on_compiled: Callable[[], None] = lambda: None
@@ -137,8 +131,8 @@ class Tree:
 
     def _engine_for(self, problem: Problem) -> Engine:
         search, self._problem = self._search, problem
-        self._formulation = formulation = Formulation(with_set_rows(problem), search.incumbent, reduce=not self._lifted)
+        self._formulation = formulation = Formulation(with_set_rows(problem), search.incumbent)
         kind = best_lp(formulation.problem, self.allowed)
         kind, self._awaited = (kind, None) if is_compiled(kind) else ("highs", kind)
         self.is_small = kind != "highs" and is_small(formulation.problem)
-        return TreeEngine(formulation, search.clock, kind, self._lifted, now=search.schedule.now)
+        return TreeEngine(formulation, search.clock, kind, now=search.schedule.now)

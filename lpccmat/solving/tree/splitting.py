@@ -21,7 +21,6 @@ from lpccmat.solving.tree.nodes import (
     enter,
     solve_node,
 )
-from lpccmat.solving.tree.ranges import add_range_choices
 from lpccmat.support.kernels import lean
 
 RELIABLE, TRIAL_STEPS = 4, 25
@@ -38,21 +37,10 @@ def cutting_off(shared: Shared, worker: Worker, lp: NodeLp, slot: int) -> int:
     count = list_choices(branches, choices, ZERO, not is_deep)
     if is_deep and not count:
         count = list_choices(branches, choices, ZERO, True)
-    if count and shared.ranges.columns.size:
-        count = add_range_choices(shared.ranges, choices, count, worker.domain.box)
     slopes(lp, slot, choices.moves[: list_moves(branches, choices, count)], choices.slopes)
     rank(branches, choices, count, min(shared.limits[AIM] - objective(lp, slot), 1e90))
     lp.work[0] += 20 * (branches.members.size + branches.integers.size) + 400 * count
     return count
-
-
-@lean
-def needs_new_lp(shared: Shared, worker: Worker, k: int) -> bool:
-    """Say whether a choice splits one of the leader's ranges."""
-    is_range = False
-    for j in shared.ranges.columns:
-        is_range |= bool(worker.choices.branch[k] == worker.choices.x.size + j)
-    return is_range
 
 
 @lean
@@ -65,8 +53,6 @@ def split(shared: Shared, worker: Worker, lp: NodeLp, parent: int, count: int, l
     best, best_score, tried, children, spare = choices.best[0], -1.0, False, 0, 2
     for k in choices.best[: min(count, TRIALS)]:
         score, branch = choices.score[k], choices.branch[k]
-        if needs_new_lp(shared, worker, k):
-            continue
         trial = count > 1 and score < FORCED and min(seen[0, branch], seen[1, branch]) < RELIABLE and lp.work[0] < late
         if trial:
             score = _solve_children(shared, worker, lp, parent, k, spare, TRIAL_STEPS)
