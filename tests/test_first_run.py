@@ -117,6 +117,7 @@ def test_the_time_limit_stops_a_kernel_that_runs_as_python(run, tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
     code = f"""{HEAD}from slow import count
 from lpccmat.support.clock import Clock, OutOfTime
+from lpccmat.support.threads import enforced
 tiers.Kernel._opening, counts = 600.0, np.zeros(2, np.int64)
 try:
     with enforced(Clock(0.01)):

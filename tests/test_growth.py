@@ -1,4 +1,4 @@
-"""Work on long models, counted as the columns of all LPs that HiGHS is given; and the values that it leads to."""
+"""Work on long models, counted as the columns of all LPs that are solved; and the values that it leads to."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ from lpccmat.compiler.levels import known_levels
 from lpccmat.cuts import disjunctive
 from lpccmat.cuts.spaces import Containment
 from lpccmat.lp.highs import Solver
+from lpccmat.lp.warm import WarmSolver
 from lpccmat.presolve.tightening import bounds_by_side, lp_box
 from lpccmat.support.clock import Clock
 from tests.oracles import INF
@@ -22,6 +23,8 @@ from tests.oracles import INF
 def work_of(monkeypatch):
     sizes, run = [], Solver._run
     monkeypatch.setattr(Solver, "_run", lambda self: sizes.append(self._columns.size) or run(self))
+    own = WarmSolver._run_own
+    monkeypatch.setattr(WarmSolver, "_run_own", lambda self: sizes.append(self._columns.size) or own(self))
 
     def count(verb, *arguments):
         sizes.clear()
