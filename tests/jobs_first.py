@@ -8,6 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 import lpccmat as lm
+from lpccmat.lp import warm
 from lpccmat.presolve import parts, reductions
 from lpccmat.solving import plan, scheduling
 from lpccmat.solving.engines import stable
@@ -66,7 +67,7 @@ def spread_at_once(task_seconds=1e-6):
 def solved(problem, seconds, strategy, seed, counts):
     """Solve, and count the reductions and the structure that were used.
 
-    On odd seeds the jobs come first, on half the tree has no tableau, and on every seventh it goes to an executor.
+    On odd seeds the jobs come first, on half all our LPs are sparse, and on every seventh the nodes go to an executor.
     """
     used, executor = set(), None
 
@@ -87,6 +88,7 @@ def solved(problem, seconds, strategy, seed, counts):
         stack.enter_context(patch.object(restarts, "best_lp", chosen))
         if seed // 4 % 2:
             stack.enter_context(patch.object(choosing, "SMALL_ENTRIES", -1))
+            stack.enter_context(patch.multiple(warm, LEAST_VARIABLES=0, LEAST_WORK=1e-9))
         if seed % 7 == 0:
             stack.enter_context(spread_at_once())
             executor = stack.enter_context(ThreadPoolExecutor(2))

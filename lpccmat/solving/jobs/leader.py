@@ -1,4 +1,4 @@
-"""Branching on the leader or on the followers' paths, where that is the smaller space; and a search over the leader."""
+"""Branching on the leader's binaries or on the followers' paths, where that is the smaller space; and a local search."""
 
 import numpy as np
 

@@ -53,13 +53,16 @@ class Model(NamedTuple):
         _ExactPickler(file := io.BytesIO(), protocol=5).dump(self)
         return file.getvalue()
 
+    @property
+    def ready_kind(self) -> LpKind:
+        return self.kind if is_compiled(self.kind) else "highs"
+
     def engine(self, clock: Clock) -> TreeEngine:
         formulation = Formulation(self.whole, Incumbent(self.stated, clock, self.gap))
         if not np.array_equal(formulation.columns, self.columns) or formulation.problem.A.shape[0] != self.rows:
             raise LpccError("a worker presolves the model differently; give it the caller's NumPy and SciPy.")
         # A task need not be repeatable, and must keep its budget on a slow or busy core.
-        kind = self.kind if is_compiled(self.kind) else "highs"
-        return TreeEngine(formulation, clock, kind, now=time.perf_counter)
+        return TreeEngine(formulation, clock, self.ready_kind, now=time.perf_counter)
 
 
 def pseudocosts(engine: TreeEngine) -> Matrix:
@@ -115,7 +118,7 @@ class Report(NamedTuple):
 class _Kept:
     """A model, and an engine for each thread."""
 
-    model: bytes
+    model: Model
     used: float
     engines: dict[int, TreeEngine] = field(default_factory=dict)
 
@@ -131,12 +134,14 @@ def run(version: str, pickled_task: bytes, model: bytes | None) -> bytes:
     for token in [token for token, kept in _kept.copy().items() if kept.used < start - KEPT_SECONDS]:
         if token != task.token:
             _kept.pop(token, None)
-    kept = _kept.get(task.token) if model is None else _kept.setdefault(task.token, _Kept(model, start))
+    kept = _kept.get(task.token) if model is None else _kept.setdefault(task.token, _Kept(pickle.loads(model), start))
     if kept is None:
         return pickle.dumps(report._replace(lacks_model=True))
     kept.used = start
     with suppress(OutOfTime):  # then the nodes go back as they came, and the engine is not used again
-        engine = kept.engines.pop(report.thread, None) or pickle.loads(kept.model).engine(Clock(task.limit, 1))
+        engine = kept.engines.pop(report.thread, None)
+        if engine is None or engine.kind != kept.model.ready_kind:
+            engine = kept.model.engine(Clock(task.limit, 1))
         report = _explored(engine, task, report, start + task.budget)
         kept.engines[report.thread] = engine
     return pickle.dumps(report._replace(seconds=time.perf_counter() - start))

@@ -35,8 +35,8 @@ class Fallback:
     def __init__(self, formulation: Formulation, branches: Branches, worker: Worker, clock: Clock) -> None:
         self._formulation, self._incumbent, self._branches = formulation, formulation.incumbent, branches
         self._worker, self._choices, implied = worker, worker.choices, worker.check.implied
-        # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
         lp = formulation.problem
+        # Devex pricing: steepest-edge weights would have to be computed anew for each stored basis.
         self.lp = CheckedLp(lp, clock, (implied[0], implied[1]), integer=lp.integer, presolve="off", **DEVEX)
         self.unbounded = False
 
