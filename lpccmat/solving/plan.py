@@ -58,7 +58,7 @@ def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool
     if strategy != "branch":
         tree.try_stable_sets()
         root_cuts.add_cliques(search, tree)
-    tree.on_compiled = partial(_join_late, search, tree, inner)
+    tree.on_compiled = partial(_join_late, search, inner=inner)
     tree.join()
     if strategy == "branch" or search.finished:
         return

@@ -33,7 +33,7 @@ TOP, EPOCH, FAILURES, FIRST_OF_U, FIRST_OF_L, WORK = range(6)
 """The file's end; how often it was begun again, and was too small; and the last factors' first column in each
 triangle, and their work."""
 
-WORKING_SET = 100_000, 12
+WORKING_SET = 400_000, 4
 """The file is begun again once it has this many entries, and holds this many factors. So it stays in the cache."""
 
 

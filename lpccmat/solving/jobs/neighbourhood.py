@@ -4,6 +4,7 @@ In turns, the continuous columns far from it are fixed too, which leaves a small
 way has a size of its own, which grows when its search ends in time and shrinks when it does not.
 """
 
+import gc
 from collections.abc import Callable
 from functools import partial
 
@@ -24,6 +25,10 @@ from lpccmat.support.clock import Clock
 
 FIRST_SIZE = 60
 """How many members and integers are free at first."""
+
+COLLECT_ENTRIES = 20_000
+"""The garbage is collected after the search of a neighbourhood this large. Its jobs refer to each other, and Python
+times its own collections by the number of objects, not by their size."""
 
 
 def join(search: Search, tree: Tree, plan: Callable[[Search], None]) -> None:
@@ -95,4 +100,8 @@ def _search_within(search: Search, problem: Problem, x: Floats, plan: Callable[[
         inner.close()
     if (found := inner.incumbent.best)[0] < start and found[1] is not None:
         search.incumbent.offer(reduction.restored(found[1]), polish=True)
-    return inner.ended
+    ended = inner.ended
+    del inner
+    if reduction.problem.A.nnz >= COLLECT_ENTRIES and gc.isenabled():
+        gc.collect()
+    return ended

@@ -10,7 +10,7 @@ from lpccmat.support.arrays import Floats, Ints, ranges
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.kernels.instructions import atomic_add, atomic_load, spin
 
-QUEUE_BYTES = 800_000_000
+QUEUE_BYTES = 300_000_000
 """The most that a tree's open nodes take. From about half of that, it is *crowded* and goes depth first."""
 
 FIRST_ROOM = 16_000
@@ -65,7 +65,8 @@ class Queue(NamedTuple):
             close_gaps(self, np.argsort(self.starts[:count]))
         if 2 * live + reserved < self.words.size:
             return self
-        size = max(min(4 * (live + reserved), int(QUEUE_BYTES / (8 + 16 / shortest))), 4 * reserved)
+        size, most = 4 * (live + reserved), int(QUEUE_BYTES / (8 + 16 / shortest))
+        size = max(size if size < most // 4 else most, 4 * reserved)  # while it is copied, the old one is still there
         if size <= self.words.size:
             return self
         keys, starts, words = np.empty(size // shortest), np.empty(size // shortest, np.int64), np.empty(size, np.int64)

@@ -39,7 +39,7 @@ class Tree:
         self._search, self.allowed, self.prior = search, allowed, LIKELY
         self._restarting, self._effort, self.is_small = threading.Lock(), 0.0, False
         self._awaited: LpKind | None = None
-        self.on_compiled: Callable[[], None] = lambda: None
+        self.on_compiled: Callable[[Tree], None] = lambda _: None
         """What to do if the tree had to begin over HiGHS, once its own LP is compiled."""
         self.engine: Engine = self._engine_for(problem)
         search.enlist(self.engine)
@@ -65,7 +65,7 @@ class Tree:
             self._change_lp(engine, ALL[ALL.index(engine.kind) + 1 :])
         elif (awaited := self._awaited) is not None and is_compiled(awaited):
             if self._change_lp(engine, self.allowed) and self.is_small:
-                self.on_compiled()
+                self.on_compiled(self)
         elif self._effort >= INNER:
             self._spread(engine)
         return engine is not self.engine or not engine.exhausted
