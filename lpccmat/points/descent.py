@@ -102,7 +102,7 @@ class Descent:
                 cost @ move,
                 weight * (move * self._sign * self._units) @ (self._graph @ (move * self._sign * self._units)),
             )
-            length = 1.0 if rounded or bend <= 0 else float(np.clip(-slope / bend, 0, 1))
+            length = 1.0 if rounded or bend <= 0 else float(np.clip(-slope, 0, bend) / bend)
             x, rounded = x + length * move, False
             off = np.abs(x - np.round(x)) * problem.integer
             if np.abs(x)[pairs].min(axis=1).max(initial=0.0) < NARROWEST and off.max() < NARROWEST:

@@ -1,4 +1,4 @@
-"""Branching on the leader's binaries or on the followers' paths, where that is the smaller space; and a local search."""
+"""A tree over the leader's binaries or the followers' paths, where those can replace pairs; and a local search."""
 
 import numpy as np
 
