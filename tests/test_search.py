@@ -167,6 +167,19 @@ def test_one_thread_takes_the_same_path_with_every_job_at_work(seed):
     assert len(answers) == 1
 
 
+def test_a_job_whose_past_is_forgotten_has_the_turns_until_it_has_caught_up():
+    clock, turns = Clock(20, 1), []
+    schedule = Schedule(clock, Incumbent(lm.Problem([1], upper=1), clock), lambda: 0.0, has_workers=False)
+    works = [lambda _, budget, k=k: turns.append(k) or clock.meter.count(0.01) or True for k in range(2)]
+    for work in works:
+        schedule.add(Job(work, lambda: LIKELY))
+    for turn in range(58):
+        schedule.turn()
+        if turn == 39:
+            schedule.forget(works[1])
+    assert (sum(turns[:40]), turns[40:]) == (20, [1] * 18)
+
+
 def test_a_turn_that_is_measured_in_work_ends_within_a_long_dense_lp():
     rng, clock, outcomes = np.random.default_rng(0), Clock(threads=1), []
     lp = lm.Problem(rng.random(240), rng.normal(size=(240, 240)), row_upper=rng.random(240), upper=1, sense="max")

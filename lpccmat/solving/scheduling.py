@@ -98,6 +98,13 @@ class Schedule:
         paused = Pausable(task, self._clock, self.now)
         return self.add(Job(lambda _, budget: paused.advance(budget), prior, close=paused.close, **options))  # type: ignore[arg-type]
 
+    def forget(self, work: Callable[[int, float], bool]) -> None:
+        """Let the job with this ``work`` begin anew, so that it has the turns until it has caught up with the rest."""
+        with self.lock:
+            for job in self._jobs:
+                if job.work == work:
+                    job.efforts, job.bounds, job.point_gains = [0.0], [-math.inf], [0.0]
+
     @property
     def is_slow(self) -> bool:
         """Whether the last doubling of the effort left most of the gap open."""

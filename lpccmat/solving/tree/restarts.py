@@ -76,6 +76,7 @@ class Tree:
             if is_due := engine is self.engine:
                 self.allowed = allowed
                 self.start_again(self._problem)
+                self._search.schedule.forget(self.work)
         return is_due
 
     def _spread(self, engine: Engine) -> None:
