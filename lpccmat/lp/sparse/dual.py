@@ -60,6 +60,9 @@ OLD, DRIFTED, LONG_STEP = 300, 1000, 300.0
 """After this many steps, the next factorisation also computes the point and the prices afresh; and after this many, no
 claim is made before that. A step counts once more for each `LONG_STEP` in its length, which magnifies its rounding."""
 
+DOUBTFUL = 1e-6
+"""Absolute: a row that misses its bound by less shows no emptiness until the point is computed afresh."""
+
 LONGEST = SECOND // 6
 """A solve pauses after this much work, so that the time limit holds."""
 
@@ -121,7 +124,7 @@ def _step(lp: Simplex, candidates: Floats, basis: Basis, place: int) -> int:
     in_row = solve_row(lp.file, basis.factors, row, True, lp.work)
     reached = _form_pivot_row(lp, basis, in_row, sign)
     count = _list_candidates(lp, candidates, basis, reached)
-    chosen, flipped = _ratio_test(candidates, count, abs(target - basis.value[leaving]))
+    chosen, flipped, distance = _ratio_test(candidates, count, abs(target - basis.value[leaving]))
     entering, in_column = int(candidates[max(chosen, 0), VARIABLE]), 0
     if chosen >= 0:
         add_column(lp, basis, entering, 1.0)
@@ -134,6 +137,8 @@ def _step(lp: Simplex, candidates: Floats, basis: Basis, place: int) -> int:
         clear(lp.entries, reached)
         clear(column, in_column)
         clear(row, in_row)
+        if distance < DOUBTFUL and basis.factors[AGE]:
+            basis.factors[AGE] = DRIFTED
         return EMPTY if chosen < 0 else FAILED
 
     weight, moved = 0.0, 0.0
@@ -200,10 +205,10 @@ def _list_candidates(lp: Simplex, candidates: Floats, basis: Basis, reached: int
 
 
 @lean
-def _ratio_test(candidates: Floats, count: int, distance: float) -> tuple[int, int]:
+def _ratio_test(candidates: Floats, count: int, distance: float) -> tuple[int, int, float]:
     """Pass groups of candidates that block together (Harris), for as long as flipping them leaves some ``distance``.
 
-    Return the largest of the last group, or -1; and how many are to flip, which are moved to the front.
+    Return the largest of the last group, or -1; how many are to flip, which are moved to the front; and what is left.
     """
     furthest, kept, flipped = np.inf, 0, 0
     for k in range(count):
@@ -224,9 +229,9 @@ def _ratio_test(candidates: Floats, count: int, distance: float) -> tuple[int, i
                 distance -= candidates[end, WORTH]
                 best, end = end if candidates[end, SIZE] > candidates[best, SIZE] else best, end + 1
         if not distance > FEASIBLE or group == MOST_GROUPS:
-            return best, flipped
+            return best, flipped, distance
         flipped = max(end, flipped + 1)
-    return -1, 0
+    return -1, 0, distance
 
 
 @lean
