@@ -30,6 +30,10 @@ SNAP = 4
 WIDEST_ROW, WIDEST_COST = 12, 20
 """No scaled entry, and no scaled cost, is more than about this many bits above 1."""
 
+PRUNED, PRUNED_ROUNDS = 0.1, 4
+"""If more than this share of the entries stay far off, the small ones are taken for what pruning left of zeros, as in a
+trained network. In further rounds, the sides and the large entries of each row decide."""
+
 RESIDUE_BITS = 38
 
 ENTRY, COST, SIDE, BOUND = range(4)
@@ -55,7 +59,15 @@ def exponents(lp: LinearProgram, fixed: Bools) -> tuple[Ints, Ints, int]:
     entries, fit = kind == ENTRY, np.zeros(one + 1)
     part = components(tail[entries], head[entries], one + 1)
     weight = np.where(entries, 1.0, HINT)
-    for _ in range(ROUNDS):
+    say = np.ones(A.nnz)
+    for done in range(ROUNDS + PRUNED_ROUNDS):
+        if done >= ROUNDS:
+            off = (bits + fit[tail] - fit[head])[entries]
+            if done == ROUNDS and np.count_nonzero(np.abs(off) > 2 * OUTLIER) <= PRUNED * A.nnz:
+                break
+            below = np.repeat(reduce_rows(np.maximum, off, A.indptr, 0.0), np.diff(A.indptr)) - off
+            weight[entries] = say = 1 / (1 + (below / OUTLIER) ** 2) ** 2
+            weight[kind >= SIDE] = 1.0
         _least_squares(tail, head, bits, weight, fit)
         # Absolute tolerances harm small amounts most, so in each part the smaller sides or bounds become 1.
         left = bits + fit[tail] - fit[head]
@@ -71,7 +83,7 @@ def exponents(lp: LinearProgram, fixed: Bools) -> tuple[Ints, Ints, int]:
 
     # Rows and the objective follow the columns as they now are. An empty row keeps the fit of its sides.
     sizes, filled = (bits + fit[tail])[entries], np.flatnonzero(np.diff(A.indptr))
-    mean = reduce_rows(np.add, sizes, A.indptr, 0.0)[filled] / np.diff(A.indptr)[filled]
+    mean = np.divide(*(reduce_rows(np.add, each, A.indptr, 0.0)[filled] for each in (say * sizes, say)))
     fit[n + filled] = np.round(np.maximum(mean, reduce_rows(np.maximum, sizes, A.indptr, 0.0)[filled] - WIDEST_ROW))
     if (costs := (bits + fit[tail])[kind == COST]).size:
         fit[objective] = np.floor(max(costs.min(), costs.max() - WIDEST_COST))
