@@ -12,6 +12,7 @@ import numpy as np
 
 from lpccmat.lp.rounding import UNDERFLOW, Sum, doubt, plus_product, rounded_down
 from lpccmat.lp.tolerances import ROW, ZERO
+from lpccmat.presolve.chain import find_chain
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import EPS, Floats, Ints, Matrix, frozen
 from lpccmat.support.clock import Clock
@@ -51,6 +52,8 @@ def probed(problem: Problem, clock: Clock) -> tuple[Box, Ints]:
     model, members = _model(problem, graph), np.flatnonzero(np.diff(graph.indptr))
     lower, upper, found = problem.lower.copy(), problem.upper.copy(), np.empty((0, 2), np.int64)
     budget = int(np.clip(PROBING_WORK // (1 + members.size), LEAST_PROBE, MOST_PROBE))
+    if (chain := find_chain(problem)) is not None:
+        chain.tighten(_propagated(problem, model, lower, upper), clock)
     for _ in range(PASSES):
         _propagated(problem, model, lower, upper)
         before = lower.copy(), upper.copy()
