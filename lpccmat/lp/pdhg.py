@@ -27,6 +27,9 @@ SLICE_WORK = 50_000_000
 LONG_WAIT = 4_000_000
 """A thread that spins this often shares its core with other work, and the helpers leave until the next glance."""
 
+ENTRY_SECONDS = 4e-9
+"""The work of a step for each entry, with its share of what the caller does between the runs."""
+
 PIECE_WORK = 200_000
 SHARED_WORK = 100_000
 """A thread's share of a step must have this many entries to repay the waiting."""
@@ -107,6 +110,7 @@ def _run(sides: tuple[Side, Side], count: int, clock: Clock) -> None:
         counters = np.zeros(48, np.int64)
         steps = partial(_steps, sides, ends, counters, first, min(length, count - first))
         run_all([partial(steps, helper > 0) for helper in range(threads)], clock)
+        clock.meter.count(ENTRY_SECONDS * work * min(length, count - first))
         if not clock.remaining:
             break
 

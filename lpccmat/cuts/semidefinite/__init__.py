@@ -27,6 +27,9 @@ from lpccmat.support.kernels import kernel
 from lpccmat.support.linear import Rows
 from lpccmat.support.threads import run_all
 
+STEP_SECONDS = 8e-9
+"""The work of a step is about this times the nodes to the power of 2.5."""
+
 PENALTY, RELAXATION, SWEEPS = 0.6, 1.7, 2
 """The method's parameters where a node's mean cost is 1, and the passes over the rows in one step."""
 
@@ -100,6 +103,7 @@ class Block:
         V, y, t, corner, A = self._V, self._y, self._t, self._corner, self._A
         rows = A.indptr.astype(np.uint32), A.indices.astype(np.uint32), A.data, self._lower, self._stride
         for _ in range(steps):
+            self._clock.meter.count(STEP_SECONDS * len(V) ** 2.5)
             self._clock.check()
             values, vectors = eigh(V, driver="evd", check_finite=False)
             self._X = X = blas.ssyrk(1.0, vectors[:, values > 0] * np.sqrt(values[values > 0])).T
