@@ -15,6 +15,7 @@ test-long: .venv/installed-dev
 
 differential: .venv/installed-dev
 	$(BIN)/python -m tests.differential $(COUNT)
+	$(BIN)/python -m tests.learning $(COUNT)
 	$(BIN)/python -m tests.simplex $(COUNT)
 	$(BIN)/python -m tests.ledgers $(COUNT)
 	$(BIN)/python -m tests.levels $(COUNT)
@@ -40,6 +41,7 @@ bench-check: .venv/installed-dev
 	$(BIN)/python -m benchmarks.exact files knapsacks storage bilevel limits --time-limit 5
 	$(BIN)/python -m benchmarks.structured solve stated levels strong scip mip --time-limit 5
 	$(BIN)/python -m benchmarks.outside --time-limit 5
+	$(BIN)/python -m benchmarks.parts --time-limit 5
 	$(BIN)/python -m benchmarks.spreading --time-limit 5
 	$(BIN)/python -m benchmarks.nodes --time-limit 2
 	$(BIN)/python -m benchmarks.growth

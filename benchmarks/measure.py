@@ -6,9 +6,10 @@ import resource
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any, TypeVar
 
 from .known import folder
@@ -39,6 +40,10 @@ def seconds(work: Callable[[], object], repeat: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def shifted_mean(times: Sequence[float], shift: float) -> float:
+    return geometric_mean(time + shift for time in times) - shift
 
 
 def in_own_process(work: Callable[..., Result], *arguments: object) -> Result:

@@ -4,10 +4,12 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
+from highspy import Highs
 from pyscipopt import Model
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import lpccmat as lm
+from lpccmat.lp.highs import load
 from lpccmat.solving.engines.mip import with_binaries
 from lpccmat.study.peers import scip_model
 
@@ -24,10 +26,12 @@ class Ending(NamedTuple):
     done: bool
     objective: float
     bound: float
+    certified: bool = True
 
     @classmethod
     def of(cls, solution: lm.Solution) -> "Ending":
-        return cls(solution.time, solution.status in ("optimal", "infeasible"), solution.objective, solution.bound)
+        done = solution.status in ("optimal", "infeasible")
+        return cls(solution.time, done, solution.objective, solution.bound, solution.certified)
 
     def __str__(self) -> str:
         """Show the time, or at a limit the gap."""
@@ -68,6 +72,21 @@ def in_scip(problem: lm.Problem | Path, limit: float, gap: float = 0.0) -> Endin
     time, ends = seconds(model.optimize), (model.getPrimalbound(), model.getDualbound())
     objective, bound = (end * math.inf if model.isInfinity(abs(end)) else end for end in ends)
     return Ending(time, model.getStatus() in ("optimal", "gaplimit", "infeasible"), objective, bound)
+
+
+def in_highs(model: lm.Problem | Path, limit: float, gap: float) -> Ending:
+    """Time HiGHS's MIP at its defaults on a model with no conflicts, or on a file as it reads that itself."""
+    if isinstance(model, Path):
+        (highs := Highs()).setOptionValue("output_flag", False)
+        highs.readModel(str(model))
+    else:
+        highs = load(model, model.integer)
+    highs.setOptionValue("time_limit", float(limit))
+    highs.setOptionValue("mip_rel_gap", gap)
+    time, status, info = seconds(highs.run), highs.getModelStatus().name, highs.getInfo()
+    if status == "kNotset":
+        raise ValueError("HiGHS refuses the model, as it does a nonconvex QP.")
+    return Ending(time, status in ("kOptimal", "kInfeasible"), info.objective_function_value, info.mip_dual_bound)
 
 
 def in_milp(problem: lm.Problem, limit: float) -> Ending:

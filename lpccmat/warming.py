@@ -12,6 +12,8 @@ from lpccmat.compiler.compiling import compile
 from lpccmat.errors import LpccWarning
 from lpccmat.lp import warm
 from lpccmat.lp.dense import primal
+from lpccmat.lp.simplex import slack_basis
+from lpccmat.lp.sparse.inverse import basis_multipliers
 from lpccmat.presolve import tighten
 from lpccmat.problem import Problem
 from lpccmat.solving import solve
@@ -60,6 +62,8 @@ def _tree() -> None:
 def _sparse_tree() -> None:
     choosing.rehearse_sparse()
     warm.rehearse()
+    one = Problem([1], [[1]], row_upper=1)
+    basis_multipliers(one, slack_basis(one), one.A)
 
 
 def _relaxations() -> None:
@@ -76,6 +80,8 @@ def _relaxations() -> None:
 def _duality() -> None:
     both = Problem([1, -4], [[-1, -1], [2, 1]], row_upper=[-3, 12], upper=[5, np.inf], sense="min")
     bound(Problem.from_bilevel(both, [1], [0, 1], [1]), "duality")
+    layers = [[1, -1, 1, 0, 0], [0, 1, 0, -1, 1]]
+    tighten(Problem(np.ones(5), layers, row_lower=0.5, row_upper=0.5, upper=9, conflicts=[(1, 2), (3, 4)]))
     tighten(Problem(np.ones(500), np.ones((1, 500)), row_upper=1, sos1=[range(500)]))
 
 

@@ -15,14 +15,15 @@ from lpccmat.solving.engines import stable
 from lpccmat.solving.jobs import root_cuts, strong
 from lpccmat.solving.spreading import dispatcher
 from lpccmat.solving.spreading.engine import SpreadEngine
-from lpccmat.solving.tree import choosing, restarts
+from lpccmat.solving.tree import backjumping, choosing, restarts, setup
+from lpccmat.solving.tree.engine import TreeEngine
 
 RULES = [name for name in vars(reductions) if name.startswith("_without_") and name != "_without_rows"]
 
 
 @contextmanager
 def jobs_first(seed, head_start=0.02):
-    """Every job applies as early as it can, with a random prior."""
+    """Every job applies as early as it can, with a random prior. Inference is never short of credit."""
     rng, add, held = np.random.default_rng(seed), scheduling.Schedule.add, set()
 
     def reordered(schedule, job):
@@ -38,7 +39,10 @@ def jobs_first(seed, head_start=0.02):
         restarts: {"WORTH": 0},
         root_cuts: {"ROUNDS": 2},
         parts: {"FEW_ROWS": 1},
-        strong: {"START": rng.choice([0, 1])},
+        strong: {"START": rng.choice([0, np.inf])},
+        setup: {"OPENING": (np.inf, np.inf)},
+        backjumping: {"RESTART": 1},
+        TreeEngine: {"gains_by_inference": True},
         scheduling.Schedule: {"add": reordered},
     }
     with ExitStack() as stack:

@@ -193,7 +193,7 @@ def test_the_first_lp_with_products_outlasts_the_trial_if_that_leaves_time(monke
     class Slow(duality._ProductRounds):
         def widen(self, *arguments):
             if self._products is None:
-                self._lp._clock.deadline.limit = self._lp._clock.deadline.elapsed
+                self.lp._clock.deadline.limit = self.lp._clock.deadline.elapsed
             super().widen(*arguments)
 
         def _solve(self, **options):

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from lpccmat.lp.highs import Outcome, Solver
 from lpccmat.points.incumbent import Incumbent
 from lpccmat.presolve.paths import path_amounts
 from lpccmat.presolve.scaling import Scaling
-from lpccmat.solving.jobs import leader, mip, parts
+from lpccmat.solving.jobs import integer_cuts, leader, mip, parts
 from lpccmat.solving.plan import begin
 from lpccmat.solving.scheduling import LIKELY, POSSIBLE, Job, Schedule
 from lpccmat.solving.search import Search
@@ -229,10 +230,17 @@ def lot_sizing(periods, seed=0):
 
 def test_a_points_value_lets_the_mip_into_a_model_without_bounds():
     problem, optimum = lot_sizing(120)
-    solution = lm.solve(problem, 60)
+    with patch.object(integer_cuts, "join"):
+        solution = lm.solve(problem, 60)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum))
     assert {"bounds from the best point's value", "a MIP with proved big-Ms"} <= set(solution.structure)
     assert worst_violation(problem, solution.x) < 1e-7
+
+
+def test_cuts_from_the_tableau_prove_lot_sizing_with_no_big_m():
+    problem, optimum = lot_sizing(120)
+    solution = lm.solve(problem, 60, strategy="tree")
+    assert (solution.status, solution.objective, solution.certified) == ("optimal", pytest.approx(optimum), True)
 
 
 def test_a_cut_with_a_tiny_entry_does_not_cost_the_mip_its_proof():

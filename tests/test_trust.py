@@ -74,7 +74,7 @@ def test_powers_of_two_change_no_status_and_no_digit(seed):
     def answers(model):
         with warnings.catch_warnings(action="ignore", category=lm.LpccWarning):
             results = [lm.bound(model, method) for method in WITHOUT_LEVELS]
-            results += [lm.solve(model, strategy=strategy) for strategy in ("mip", "branch")]
+            results += [lm.solve(model, strategy=strategy, threads=1) for strategy in ("mip", "branch")]
         return [(result.status, result.bound, getattr(result, "certified", None)) for result in results]
 
     assert answers(in_other_units(problem, rng)) == answers(problem)

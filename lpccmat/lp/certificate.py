@@ -224,7 +224,8 @@ class NodeCheck(NamedTuple):
     """An LP's rows and costs to minimise, its ``priced`` columns, and bounds that hold wherever the rows do.
 
     The caller lists multipliers in ``rows`` and ``y``, and puts the solver's point in ``x``. The rest is room, in which
-    ``sums`` has each column's reduced cost and the size of its terms, and is zero between checks.
+    ``sums`` has each column's reduced cost and the size of its terms, and is zero between checks. ``last`` has the
+    number of multipliers in the last check, and the size below which it left them out.
     """
 
     indptr: Flags
@@ -239,6 +240,7 @@ class NodeCheck(NamedTuple):
     x: Floats
     sums: Floats
     touched: Flags
+    last: Floats
 
     @classmethod
     def of(cls, lp: LinearProgram, implied: Box) -> "NodeCheck":
@@ -246,7 +248,7 @@ class NodeCheck(NamedTuple):
         indptr, indices, priced = (part.astype(np.uint32) for part in (A.indptr, A.indices, np.flatnonzero(lp.c)))
         program = indptr, indices, A.data.copy(), lp.sign * lp.c, priced, lp.sign * lp.offset, np.array(implied)
         room = np.zeros(m + 1, np.int64), np.zeros(m + 1), np.zeros(n), np.zeros((n, 2)), np.zeros(n + 1, np.uint32)
-        return cls(*program, *room)
+        return cls(*program, *room, np.zeros(2))
 
 
 @kernel
@@ -256,7 +258,7 @@ def node_bound(lp: NodeCheck, box: Floats, count: int, is_ray: bool, enough: flo
 
     It takes time for the entries of their rows and for the costs, not for the whole LP.
     """
-    largest, best, used = 1.0, -np.inf, -1
+    largest, best, used, lp.last[0] = 1.0, -np.inf, -1, count
     for k in range(count):
         largest = max(largest, abs(lp.y[k]))
     # Rounding noise in a multiplier that should be zero can point to an infinite bound.
@@ -266,16 +268,23 @@ def node_bound(lp: NodeCheck, box: Floats, count: int, is_ray: bool, enough: flo
             used += abs(lp.y[k]) > noise
         if used != before:
             bound = _plain_bound(lp, box, count, noise, is_ray, work)
-            best = bound if bound > best else best
+            if bound > best:
+                best, lp.last[1] = bound, noise
         if best >= enough:
             break
     return best
 
 
 @lean
-def _plain_bound(lp: NodeCheck, box: Floats, count: int, noise: float, is_ray: bool, work: Ints) -> float:
+def sum_rows(
+    lp: NodeCheck, box: Floats, count: int, noise: float, is_ray: bool, work: Ints
+) -> tuple[float, float, int, int]:
+    """Leave the reduced costs in ``sums``, and list their columns in ``touched``.
+
+    Return ``y·b``, the size of its terms, a bound on the number of terms in any sum, and the number of columns.
+    """
     n, sums, touched = lp.cost.size, lp.sums, lp.touched
-    total, terms, doubt, used, entries, is_empty = 0.0, 0.0, 0.0, 2, 0, False
+    total, terms, used, entries = 0.0, 0.0, 2, 0
     for i in lp.rows[:count]:
         entries += int(lp.indptr[i + 1] - lp.indptr[i])
     is_wide = entries > 2 * n  # then to list the columns that are reached takes longer than to visit all
@@ -294,13 +303,20 @@ def _plain_bound(lp: NodeCheck, box: Floats, count: int, noise: float, is_ray: b
                     touched[np.uint64(reached)], reached = j, reached + ((sums[j, 1] == 0) & (term != 0))
                 sums[j, 0] -= term
                 sums[j, 1] += abs(term)
-    for j in touched[:reached]:
+    work[0] += 8 * entries + 40 * count + 25 * reached
+    return total, terms, used, reached
+
+
+@lean
+def _plain_bound(lp: NodeCheck, box: Floats, count: int, noise: float, is_ray: bool, work: Ints) -> float:
+    total, terms, used, reached = sum_rows(lp, box, count, noise, is_ray, work)
+    sums, doubt, is_empty = lp.sums, 0.0, False
+    for j in lp.touched[:reached]:
         d, size, sums[j, 0], sums[j, 1] = sums[j, 0], sums[j, 1], 0.0, 0.0
         low, high = max(box[0, j], lp.implied[0, j]), min(box[1, j], lp.implied[1, j])
         end = min(max(lp.x[j], low), high) if abs(d) <= RESIDUE * size else low if d > 0 else high
         total, terms, doubt = total + d * end, terms + abs(d * end), doubt + size * abs(end)
         is_empty |= low > high
-    work[0] += 8 * entries + 40 * count + 25 * reached
     bound = total - EPS * ((reached + used) * terms + used * doubt) - SMALLEST**2 * (terms + doubt > 0)
     if is_empty or is_ray:
         return np.inf if is_empty or bound > RESIDUE * terms else -np.inf

@@ -14,7 +14,7 @@ from scipy import sparse
 from lpccmat.lp import rational, sifting
 from lpccmat.lp.certificate import DualBound, denoised, dual_bound, emptiness, satisfies
 from lpccmat.lp.highs import FALLBACKS, Claim, Outcome, Solver
-from lpccmat.lp.refinement import refined
+from lpccmat.lp.refinement import magnified, refined
 from lpccmat.lp.rounding import dot
 from lpccmat.lp.tolerances import DESCENT, DIRECTION, FAR, ROW, ROW_CAP, TIE, Objective
 from lpccmat.support.arrays import Bools, Floats, Matrix, kept_entries
@@ -26,6 +26,8 @@ NUDGES = (1e-13, 1e-12, 1e-11, 1e-10)
 
 RAYS = 20
 """A nudge is given up after this many directions in which it makes the LP unbounded."""
+
+BRIEF_STEPS = 500
 
 MAGNIFIED = 1024
 """So that HiGHS notices a nudge, the costs are multiplied by this."""
@@ -91,17 +93,24 @@ class CheckedLp:
         self._cuts, self._proven = [cuts], proven
 
     def solve(
-        self, *, cutoff: float = np.inf, accuracy: float = TIE, point: bool = True, direction: bool = True
+        self,
+        *,
+        cutoff: float = np.inf,
+        accuracy: float = TIE,
+        point: bool = True,
+        direction: bool = True,
+        brief: bool = False,
     ) -> Answer:
         """Solve to this relative accuracy, or until the bound reaches ``cutoff``.
 
         With ``point``, an optimal x satisfies the LP's own rows. Without ``direction``, a claim that the LP is
-        unbounded is not looked into, and ends in ``FAILED``: there is no bound either way.
+        unbounded is not looked into, and ends in ``FAILED``: there is no bound either way. A ``brief`` solve
+        tries HiGHS's other algorithms for only about `BRIEF_STEPS`, unless it has claimed an optimum.
         """
         if (self._box[0] > self._box[1]).any():
             return Answer(Outcome.INFEASIBLE, DualBound(np.inf, np.inf))
         best, solved = Answer(Outcome.FAILED), None
-        for claim in self._claims(cutoff):
+        for claim in self._claims(cutoff, brief):
             if claim.outcome is Outcome.INFEASIBLE:
                 answer = self._check_ray(claim.duals)
             elif claim.outcome is Outcome.UNBOUNDED:
@@ -187,11 +196,11 @@ class CheckedLp:
         if not self._sifts:
             may_restart = self.restarts and magnify == 1  # a nudge needs the last basis
             return self.solver.claim(self.solver.run_warm_or_afresh() if may_restart else self.solver.run())
-        claim = sifting.solve(self._program().changed(c=cost), self._last, self._clock, magnify)
+        claim = sifting.solve(self.program().changed(c=cost), self._last, self._clock, magnify)
         self._last = self._last if claim.x is None else claim.x
         return claim
 
-    def _claims(self, cutoff: float) -> Iterator[Claim]:
+    def _claims(self, cutoff: float, brief: bool) -> Iterator[Claim]:
         solver, aim = self.solver, cutoff - self.objective.offset
         solver.set_cutoff(aim + self.objective.gap(TIE, cutoff))
         yield (first := self._run(self.objective.cost))
@@ -203,15 +212,20 @@ class CheckedLp:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:
                 yield solver.claim(solver.run())
+        if first.outcome is Outcome.OPTIMAL and first.x is not None and self._last is None:
+            yield from magnified(solver, first.x, self.program())
         if self._substituted.any():
             yield self._with_integers_substituted()
         if first.outcome is Outcome.INFEASIBLE:
             yield self._with_room()
         entries = (self._own.lower.size + self._proven.size) * self._box[0].size
+        steps_left = BRIEF_STEPS if brief and first.outcome is not Outcome.OPTIMAL else np.inf
         for options in FALLBACKS if entries > rational.QUICK_ENTRIES else ():
+            if (steps_left := steps_left - solver.steps) < 0:
+                break
             yield solver.claim(solver.run_afresh(**options))
         if entries <= rational.MOST_ENTRIES:
-            yield rational.solve(self._program(), self._clock)
+            yield rational.solve(self.program(), self._clock)
 
     @property
     def _substituted(self) -> Bools:
@@ -220,7 +234,7 @@ class CheckedLp:
 
     def _with_integers_substituted(self) -> Claim:
         """Solve without the entries of the fixed integers. HiGHS may move one a little, which a big-M magnifies."""
-        lp, fixed = self._program(), self._substituted
+        lp, fixed = self.program(), self._substituted
         terms = lp.A @ np.where(fixed, lp.lower, 0.0)
         A = kept_entries(lp.A, ~fixed[lp.A.indices])
         lp = lp.changed(A=A, row_lower=lp.row_lower - terms, row_upper=lp.row_upper - terms)
@@ -232,7 +246,7 @@ class CheckedLp:
 
     def _with_room(self) -> Claim:
         """Solve with a part of a point's tolerance on the rows, which may be met only in the model's decimals."""
-        lp = self._program()
+        lp = self.program()
         terms = abs(lp.A) @ np.abs(np.clip(0.0, lp.lower, lp.upper))
         lower, upper = (
             side + way * np.minimum(ROW * (np.abs(side) + terms), ROW_CAP) / 8
@@ -241,7 +255,8 @@ class CheckedLp:
         solver = Solver(lp.changed(row_lower=lower, row_upper=upper), self._clock, presolve="off")
         return solver.claim(solver.run())
 
-    def _program(self) -> LinearProgram:
+    def program(self) -> LinearProgram:
+        """Return the LP as it now stands, with its cuts."""
         parts = [self._own, *self._cuts]
         A = Matrix(sparse.vstack([part.A for part in parts], format="csr"))
         sides = np.concatenate([part.lower for part in parts]), np.concatenate([part.upper for part in parts])
@@ -290,7 +305,7 @@ class CheckedLp:
     def _check_direction(self, direction: Floats | None) -> Answer:
         """Without a direction to check, take the steepest one within the unit box."""
         far = {"row_lower": -np.inf, "row_upper": np.inf, "lower": -1.0, "upper": 1.0}
-        lp, own, cost = self._program(), self._own.lower.size, self.objective.cost
+        lp, own, cost = self.program(), self._own.lower.size, self.objective.cost
         cone = lp.changed(**{name: np.where(np.isfinite(getattr(lp, name)), 0.0, end) for name, end in far.items()})
         if direction is None:
             direction = CheckedLp(cone, self._clock)._run(cost).x

@@ -116,7 +116,7 @@ class Solver:
         self._columns = np.arange(lp.c.size, dtype=np.int32)
         self._bounds = lp.lower.copy(), lp.upper.copy()
         self._watched, self._is_mip, self._cutoff = False, integer is not None and bool(integer.any()), np.inf
-        self._steps, self._most_steps, self._fresh_steps, self._fresh_runs = 0, MAX_INDEX, 0, 1
+        self.steps, self.most_steps, self._fresh_steps, self._fresh_runs = 0, MAX_INDEX, 0, 1
         self._is_warm, self._is_new = False, True
         self._codes: Flags | None = None
         """The basis that HiGHS holds, if that is known."""
@@ -186,13 +186,13 @@ class Solver:
     def run_warm_or_afresh(self) -> Outcome:
         """Go on from the last basis, unless that takes more steps than presolving and solving afresh would cost."""
         if self._fresh_runs <= 0:
-            self._most_steps = WARM_STEPS + self._fresh_steps // COLD
-            outcome, self._most_steps = self.run(), MAX_INDEX
+            self.most_steps = WARM_STEPS + self._fresh_steps // COLD
+            outcome, self.most_steps = self.run(), MAX_INDEX
             if outcome is not Outcome.FAILED:
                 return outcome
             self._fresh_runs = FRESH_RUNS
         outcome = self.run_afresh(presolve="on", simplex_strategy=DUAL_SIMPLEX)
-        self._fresh_runs, self._fresh_steps = self._fresh_runs - 1, self._steps
+        self._fresh_runs, self._fresh_steps = self._fresh_runs - 1, self.steps
         return outcome
 
     def run(self) -> Outcome:
@@ -223,7 +223,7 @@ class Solver:
         self.set_options(time_limit=(0.0 if self._is_mip else self._highs.getRunTime()) + self.clock.remaining)
         if not self._is_mip:
             steps = SIMPLEX_STEPS * (100 + self._columns.size + self._row_scale.size)
-            self.set_options(simplex_iteration_limit=min(steps, self._most_steps))
+            self.set_options(simplex_iteration_limit=min(steps, self.most_steps))
         lines = self._columns.size + self._row_scale.size
         self._work = RunWork(self.clock, lines, self._highs.getNumNz(), is_warm=self._is_warm)
         # Presolve makes no callbacks, but it does look at the time limit.
@@ -231,8 +231,8 @@ class Solver:
             status = self._highs.run()
         if self._errors:
             raise self._errors.pop()
-        self._steps = 0 if self._is_mip or _failed(status) else max(self._highs.getInfo().simplex_iteration_count, 0)
-        self._work.end(self._steps)
+        self.steps = 0 if self._is_mip or _failed(status) else max(self._highs.getInfo().simplex_iteration_count, 0)
+        self._work.end(self.steps)
         self._is_warm = True
         return Outcome.FAILED if _failed(status) else _OUTCOMES.get(self._highs.getModelStatus().name, Outcome.FAILED)
 

@@ -73,7 +73,7 @@ class WarmSolver(Solver):
         codes = (self._own_basis if self._claim else self.basis(self._box, self._own_basis)).copy()
         (m, n), before = self._lp.A.shape, int(lp.work[0])
         lp.simplex.cost[:n], rows, y = self._cost * self._cost_scale, np.empty(m + 1, np.int64), np.empty(m + 1)
-        claim, count = _solve_from(lp, codes, self._cutoff, min(self._most_steps, codes.size), rows, y)
+        claim, count = _solve_from(lp, codes, self._cutoff, min(self.most_steps, codes.size), rows, y)
         self.clock.meter.count(spent := (int(lp.work[0]) - before) / SECOND)
         # A variable that waits on an artificial bound may be unbounded, which HiGHS must decide.
         price = np.where(lp.saved.status[0] == IN_BASIS, 0.0, lp.saved.price[0])

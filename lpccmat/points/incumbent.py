@@ -140,7 +140,7 @@ class Incumbent:
         if polish or (point != x).any() or not self._satisfies(point):
             with suppress(OutOfTime):  # the point may do as it is
                 self._lp.set_bounds(*face)
-                answer = self._lp.solve(cutoff=self.best[0] if cutoff is None else cutoff)
+                answer = self._lp.solve(cutoff=self.best[0] if cutoff is None else cutoff, brief=True)
                 if answer.outcome is Outcome.OPTIMAL:
                     return answer.x
                 if answer.outcome in (Outcome.INFEASIBLE, Outcome.CUT_OFF):

@@ -40,6 +40,7 @@ class Reduction:
             (lambda problem: _without_fixed(problem, heuristic)),
             _without_single_rows,
             _without_idle_rows,
+            _without_needless_conflicts,
             _without_slacks,
             _without_twins,
         )
@@ -179,6 +180,30 @@ def idle_rows(problem: Problem) -> Bools:
 
 def _without_idle_rows(problem: Problem) -> Step | None:
     return _without_rows(problem, idle_rows(problem))
+
+
+def _without_needless_conflicts(problem: Problem) -> Step | None:
+    """Drop the conflict between a row's excess and its shortfall, as an indicator has. Both can shrink until one is 0.
+
+    That pays if one of them then has no conflict. A direction of unboundedness could not be mapped back, so the
+    columns' bounds must rule that out.
+    """
+    A, n, cost, pairs = problem.A, problem.c.size, problem.sign * problem.c, problem.pairs
+    is_slack = (np.bincount(A.indices, minlength=n) == 1) & (cost == 0) & (problem.lower == 0) & ~problem.integer
+    gone = is_slack[pairs].all(axis=1) & (np.bincount(pairs.ravel(), minlength=n)[pairs] == 1).any(axis=1)
+    if not gone.any() or np.isinf(np.where(cost > 0, problem.lower, problem.upper)[cost != 0]).any():
+        return None
+    row, entry = np.zeros(n, np.int64), np.zeros(n)
+    row[A.indices], entry[A.indices] = entry_rows(A), A.data
+    gone &= (row[pairs[:, 0]] == row[pairs[:, 1]]) & (np.sign(entry[pairs]).sum(axis=1) == 0)
+    gone &= (np.bincount(pairs[gone].ravel(), minlength=n)[pairs] == 1).all(axis=1)
+    both, sizes = pairs[gone], np.abs(entry[pairs[gone]])
+
+    def undo(x: Floats) -> None:
+        terms = x[both] * sizes
+        x[both] = np.where(terms.all(axis=1)[:, None], (terms - terms.min(axis=1)[:, None]) / sizes, x[both])
+
+    return Step(problem.unchecked(pairs=pairs[~gone]), np.ones(n, np.bool_), undo) if gone.any() else None
 
 
 def _without_slacks(problem: Problem) -> Step | None:

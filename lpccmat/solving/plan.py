@@ -4,7 +4,7 @@ from functools import partial
 
 from lpccmat.presolve import presolved
 from lpccmat.presolve.parts import part_of
-from lpccmat.solving.jobs import heuristics, mip, neighbourhood, parts, root_cuts, strong
+from lpccmat.solving.jobs import heuristics, integer_cuts, learning, mip, neighbourhood, parts, root_cuts, strong
 from lpccmat.solving.scheduling import SLICES
 from lpccmat.solving.search import Search
 from lpccmat.solving.tree.choosing import ALL, is_small
@@ -62,6 +62,9 @@ def _join_all(search: Search, tree: Tree, strategy: str, tiny: bool, inner: bool
     tree.join()
     if strategy == "branch" or search.finished:
         return
+    if not inner:
+        learning.join(search, tree)
+        integer_cuts.join(search, tree)
     if strategy == "auto":
         mip.join(search, tree, heuristic=inner)
     if not inner:

@@ -150,7 +150,7 @@ class _ProductRounds(Rounds):
     def __init__(self, lifted: Lifted, tracker: Tracker, clock: Clock) -> None:
         self._columns = lifted.plan.lifting
         super().__init__(lifted.relaxation, tracker, replace(INNER, stage="duality 0"), clock)
-        self._lp.solver.set_options(**DEVEX)
+        self.lp.solver.set_options(**DEVEX)
         self._products: LeaderProducts | None = None
         self._held = np.bincount(self.base.A.indices, minlength=self.base.c.size) > 0
 

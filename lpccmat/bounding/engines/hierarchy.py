@@ -28,6 +28,7 @@ from lpccmat.presolve.lifted import Lifted
 from lpccmat.problem import Problem
 from lpccmat.results import Status
 from lpccmat.support.arrays import Floats, Ints, Matrix
+from lpccmat.support.clock import Clock
 
 INERTIA = 0.7
 """The weight of the earlier LP points in the point that is separated."""
@@ -61,6 +62,14 @@ That holds while its neighbourhoods have only this share of the variables. Past 
 
 MOST_WORK = 5_000_000
 """After local levels, the whole model is lifted only if its variables times the broken disjunctions are within this."""
+
+
+def stable_set_families(problem: Problem, clock: Clock) -> list[Separator]:
+    """Return the separators of cliques and odd cycles on the problem's own columns, unless its graph is a matching."""
+    listed = Lifting(problem.listed(), no_disjunctions(problem))
+    members = listed.problem.members.size
+    names = ("clique", "odd-cycle") if members < 2 * len(listed.problem.conflicts) and members <= MOST_MEMBERS else ()
+    return [FAMILIES[name](listed, clock) for name in names]
 
 
 class Stabilised:
@@ -99,14 +108,11 @@ class Hierarchy:
         owner: Ints | None = None,
         budget: float = np.inf,
     ) -> None:
-        base, listed = plain(problem), Lifting(problem.listed(), no_disjunctions(problem))
         self._problem, self._tracker = problem, tracker
-        self._rounds = Rounds(base, tracker, Settings("lp"), shown=None if lifted is None else lifted.relaxation)
-        members = listed.problem.members.size
-        names = (
-            ("clique", "odd-cycle") if members < 2 * len(listed.problem.conflicts) and members <= MOST_MEMBERS else ()
+        self._rounds = Rounds(
+            plain(problem), tracker, Settings("lp"), shown=None if lifted is None else lifted.relaxation
         )
-        self._stable: list[Separator] = [*(FAMILIES[name](listed, tracker.clock) for name in names), *own]
+        self._stable = [*stable_set_families(problem, tracker.clock), *own]
         if problem.sets:
             self._stable.append(partial(set_cuts, problem))
         self._cuts = DisjunctiveCuts(problem, sets, tracker.clock, radius=radius, sets=problem.sets, deep=True)

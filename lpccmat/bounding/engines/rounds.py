@@ -100,8 +100,8 @@ class Rounds:
         implied = implied_box(self._lifting.problem)
         box, free = self._lifting.box(*implied), free_weights(self._lifting.problem, implied)
         self.pool = Pool(box, settings.tolerance)
-        self._lp = CheckedLp(base, clock or tracker.clock, box, free, **INTERIOR if settings.interior else {})
-        objective = self._lp.objective = replace(self._lp.objective, grain=tracker.objective.grain)
+        self.lp = CheckedLp(base, clock or tracker.clock, box, free, **INTERIOR if settings.interior else {})
+        objective = self.lp.objective = replace(self.lp.objective, grain=tracker.objective.grain)
         self._in_box = box_bound(objective, box)
 
     def run(self, cheap: Sequence[Separator], costly: Sequence[Separator] = ()) -> Status:
@@ -123,7 +123,7 @@ class Rounds:
                 yield self.value
                 continue
             if x is not None and found.value == -np.inf:
-                self._offer(found := self._lp.prove(x), x)
+                self._offer(found := self.lp.prove(x), x)
             if x is None or found.value == -np.inf:
                 # The next cuts may well lead to a basis that passes the checks.
                 if (failures := failures + 1) > FAILURES or not self._cut_off(x, 1.0, separators):
@@ -148,7 +148,7 @@ class Rounds:
 
     def _certify(self, found: DualBound, x: Floats) -> bool:
         """Try again for a proof of the last bound if it lacks one, and say whether there is one."""
-        if not self._tracker.proves(found.value) and (nudged := self._lp.prove(x)).proven > -np.inf:
+        if not self._tracker.proves(found.value) and (nudged := self.lp.prove(x)).proven > -np.inf:
             self._offer(nudged, x)
         return self._tracker.proves(found.value)
 
@@ -159,7 +159,7 @@ class Rounds:
 
     def _solve(self, *, point: bool, offer: bool = True) -> Answer:
         """Solve, and offer the bound. Without ``offer``, the cost is not the problem's, and only a ray counts."""
-        answer = self._lp.solve(accuracy=10 * GAP if self.settings.interior else GAP, point=point)
+        answer = self.lp.solve(accuracy=10 * GAP if self.settings.interior else GAP, point=point)
         if offer or answer.outcome is Outcome.INFEASIBLE:
             x = None if answer.outcome is Outcome.UNBOUNDED else answer.x
             # There is no time left to prove what an unfinished LP adds, and it is not worth the certificate.
@@ -179,23 +179,23 @@ class Rounds:
         """Add the new cuts that x, if given, violates, and say whether there were any."""
         new = self.pool.admit(found, x, one, self.settings.cuts_per_family)
         if new.lower.size:
-            self._lp.solver.add_rows(new.A, new.lower, new.upper)
-            self._lp.note_cuts(self.pool.rows, self.pool.proven)
+            self.lp.solver.add_rows(new.A, new.lower, new.upper)
+            self.lp.note_cuts(self.pool.rows, self.pool.proven)
         return bool(new.lower.size)
 
     def _retire(self, x: Floats) -> None:
         keep = self.pool.retire(self.pool.A @ x - self.pool.lower > VIOLATION, self.settings.patience)
-        self._lp.solver.keep_rows(np.r_[np.ones(self.base.A.shape[0], np.bool_), keep])
-        self._lp.note_cuts(self.pool.rows, self.pool.proven)
+        self.lp.solver.keep_rows(np.r_[np.ones(self.base.A.shape[0], np.bool_), keep])
+        self.lp.note_cuts(self.pool.rows, self.pool.proven)
 
     def _unbounded_or_empty(self, separators: Sequence[Separator]) -> Status:
         """No cut stops the direction, so the relaxation is unbounded if it has a point."""
-        objective, status = self._lp.objective, Status.NUMERICAL_LIMIT
-        self._lp.set_cost(np.zeros(self.base.c.size))
+        objective, status = self.lp.objective, Status.NUMERICAL_LIMIT
+        self.lp.set_cost(np.zeros(self.base.c.size))
         for _ in range(self.settings.window):
             outcome, _, x, _ = self._solve(point=True, offer=False)
             status = {Outcome.OPTIMAL: Status.UNBOUNDED, Outcome.INFEASIBLE: Status.INFEASIBLE}.get(outcome, status)
             if outcome is not Outcome.OPTIMAL or not self._cut_off(x, 1.0, separators):
                 break
-        self._lp.set_cost(objective.cost, objective.offset)
+        self.lp.set_cost(objective.cost, objective.offset)
         return status

@@ -60,7 +60,7 @@ class SparseLp(NamedTuple):
 
     @lean
     def load(self, slot: int, codes: Flags) -> None:
-        basis, count = _basis(self, slot), 0
+        basis, count = basis_of(self, slot), 0
         for v in range(codes.size - 1, -1, -1):
             # A basis of the wrong size is filled up or cut off. The factorisation mends the rest.
             is_basic = count < basis.basic.size and (codes[v] == BASIC or v + count < basis.basic.size)
@@ -72,13 +72,13 @@ class SparseLp(NamedTuple):
 
     @lean
     def store(self, slot: int, codes: Flags) -> None:
-        status = _basis(self, slot).status
+        status = basis_of(self, slot).status
         for v in range(codes.size):
             codes[v] = BASIC if status[v] == IN_BASIS else AT_UPPER if status[v] == FALLS else 0
 
     @lean
     def fork(self, parent: int, child: int) -> None:
-        old, new = _basis(self, parent), _basis(self, child)
+        old, new = basis_of(self, parent), basis_of(self, child)
         if not is_current(self.simplex, old) or old.factors[DEBT] > old.factors[COST]:
             refactorise(self.simplex, self.room, old, old.factors[AGE] > OLD)
         copy(new.value, old.value)
@@ -96,7 +96,7 @@ class SparseLp(NamedTuple):
 
     @lean
     def set_bounds(self, slot: int, columns: Ints) -> None:
-        lp, basis, has_moved = self.simplex, _basis(self, slot), False
+        lp, basis, has_moved = self.simplex, basis_of(self, slot), False
         if not is_current(lp, basis):  # then its factorisation has failed, and so will its solve
             return
         for j in columns:
@@ -117,7 +117,7 @@ class SparseLp(NamedTuple):
 
     @lean
     def solve(self, slot: int, aim: float, steps: int) -> int:
-        return dual_steps(self.simplex, self.room, self.candidates, _basis(self, slot), aim, steps)
+        return dual_steps(self.simplex, self.room, self.candidates, basis_of(self, slot), aim, steps)
 
     @lean
     def objective(self, slot: int) -> float:
@@ -125,12 +125,12 @@ class SparseLp(NamedTuple):
 
     @lean
     def point(self, slot: int, x: Floats) -> None:
-        copy(x, _basis(self, slot).value)
+        copy(x, basis_of(self, slot).value)
         self.work[0] += 2 * x.size
 
     @lean
     def multipliers(self, slot: int, is_ray: bool, rows: Ints, y: Floats) -> int:
-        basis, ray, count = _basis(self, slot), self.candidates, 0
+        basis, ray, count = basis_of(self, slot), self.candidates, 0
         if is_ray:
             while ray[count, 0] >= 0:
                 rows[count], y[count], count = ray[count, 0], ray[count, 1], count + 1
@@ -144,14 +144,14 @@ class SparseLp(NamedTuple):
 
     @lean
     def slopes(self, slot: int, moves: Ints, slopes: Floats) -> None:
-        basis = _basis(self, slot)
+        basis = basis_of(self, slot)
         for move in moves:
             status, price = basis.status[move >> 1], basis.price[move >> 1] * (1 if move & 1 else -1)
             slopes[move] = np.inf if status == FIXED else 0.0 if status == IN_BASIS else max(price, 0.0)
 
 
 @lean
-def _basis(lp: SparseLp, slot: int) -> Basis:
+def basis_of(lp: SparseLp, slot: int) -> Basis:
     saved, k = lp.saved, lp.homes[slot]
     return Basis(saved.value[k], saved.price[k], saved.status[k], saved.basic[k], saved.suspects[k], saved.factors[k])
 

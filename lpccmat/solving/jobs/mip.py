@@ -12,7 +12,6 @@ from lpccmat.presolve.tightening import bounds_by_side, lp_box
 from lpccmat.problem import Problem
 from lpccmat.solving.engines.mip import FIT, Mip, with_fit_cuts
 from lpccmat.solving.formulation import Formulation
-from lpccmat.solving.jobs.heuristics import after
 from lpccmat.solving.scheduling import LATER, LIKELY, POSSIBLE, USEFUL, Job
 from lpccmat.solving.search import Search
 from lpccmat.solving.tree.engine import TreeEngine
@@ -31,14 +30,18 @@ def _has_short_rows(problem: Problem) -> bool:
     return bool(problem.A.nnz <= SHORT_ROWS * problem.A.shape[0] and problem.sets.short.all())
 
 
+def suits_mip(problem: Problem) -> bool:
+    return bool(problem.integer.any()) or (_has_short_rows(problem) and is_boxed(problem))
+
+
 def join(search: Search, tree: Tree, *, always: bool = False, heuristic: bool = False) -> None:
     """Add the MIP job. Unless it is ``always`` wanted, it starts late or not at all on a model that does not suit
     it."""
     problem, runs = search.tight, MipRuns(search, always, heuristic)
     if always or np.isinf(problem.upper - problem.lower)[problem.integer].any():
         runs.job.after = 0.0  # branching alone may never end on an integer that has no bounds
-    elif problem.integer.any() or (_has_short_rows(problem) and is_boxed(problem)):
-        runs.job.after = after(tree) / 7
+    elif suits_mip(problem):
+        runs.job.after = LATER
     elif tree.is_small and not _has_short_rows(problem):
         return
     else:
@@ -71,8 +74,8 @@ class MipRuns:
         return -np.inf if self._engine is None else self._engine.bound
 
     def _bound_to_judge(self) -> float:
-        """Return the bound that the schedule weighs it by: none where the MIP suits, whose bound starts slowly."""
-        return -np.inf if self._prior > LIKELY else self._bound()
+        """Return the bound that the schedule weighs it by; at first none where the MIP suits, as that starts slowly."""
+        return -np.inf if self._prior >= LIKELY and self.job.efforts[-1] < self._started + LATER else self._bound()
 
     def _has_work(self) -> bool:
         return self._run is not None or self._is_stale()
@@ -138,7 +141,7 @@ class MipRuns:
             search.structure["mip"] = "a MIP with proved big-Ms"
             # Big-Ms that take a lifting to prove are mostly loose.
             suits = formulation.stated.all() and (_has_short_rows(problem) or problem.integer.any())
-            self._prior = 4 * LIKELY if suits else USEFUL
+            self._prior = LIKELY if suits else USEFUL
         search.enlist(engine := TreeEngine(formulation, clock, "highs", mip=mip))
         self._engine = engine
         engine.explore(0, np.inf)

@@ -42,7 +42,7 @@ def add_cliques(search: Search, tree: Tree) -> None:
         for _ in levels.course():
             if tracker.steps > ROUNDS or levels.lifting:
                 break
-        _hand_over(search, tree, search.tight, tracker)
+        hand_over(search, tree, search.tight, tracker)
 
 
 def join(search: Search, tree: Tree, *, with_structure: bool) -> None:
@@ -106,20 +106,30 @@ class RootCuts:
             if tracker.steps >= due:
                 due, self._prior = 2 * due, USEFUL if tracker.value >= self._search.bound else POSSIBLE
                 if keeps:
-                    _hand_over(self._search, self._tree, problem, tracker)
+                    hand_over(self._search, self._tree, problem, tracker)
         if keeps:
-            _hand_over(self._search, self._tree, problem, tracker)
+            hand_over(self._search, self._tree, problem, tracker)
 
 
 def _hierarchy(problem: Problem, tracker: Tracker, owner: Ints | None = None) -> Hierarchy:
     return Hierarchy(problem, cover_disjunctions(problem.listed(), "all", tracker.clock), tracker, (), owner=owner)
 
 
-def _hand_over(search: Search, tree: Tree, problem: Problem, tracker: Tracker) -> None:
-    """Offer the problem with the proven cuts that bind as the search's root."""
+def hand_over(
+    search: Search,
+    tree: Tree,
+    problem: Problem,
+    tracker: Tracker,
+    *,
+    proven_only: bool = True,
+    slack: float = VIOLATION,
+) -> Problem | None:
+    """Offer the problem with the cuts that have less ``slack`` as the search's root, if its bound is the best."""
     _, x, lp, _ = tracker.best
-    if x is not None and lp.cuts.lower.size and tracker.value > search.root_bound:
-        kept = np.flatnonzero(lp.proven & (lp.cuts.A @ x - lp.cuts.lower < VIOLATION))
-        search.structure["cuts"] = "cuts at the root"
-        cuts = Rows(lp.cuts.A[kept], lp.cuts.lower[kept], lp.cuts.upper[kept])
-        tree.offer_root(problem.with_rows(cuts), tracker.value)
+    if x is None or not lp.cuts.lower.size or tracker.value <= search.root_bound:
+        return None
+    kept = np.flatnonzero((lp.proven | (not proven_only)) & (lp.cuts.A @ x - lp.cuts.lower < slack))
+    search.structure["cuts"] = "cuts at the root"
+    root = problem.with_rows(Rows(lp.cuts.A[kept], lp.cuts.lower[kept], lp.cuts.upper[kept]))
+    tree.offer_root(root, tracker.value)
+    return root

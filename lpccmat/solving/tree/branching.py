@@ -12,6 +12,7 @@ import numpy as np
 from lpccmat.lp.tolerances import ZERO
 from lpccmat.problem import Problem
 from lpccmat.support.arrays import Floats, Ints
+from lpccmat.support.conflicts import distinct_pairs
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.sets import Sets
 
@@ -43,16 +44,29 @@ class Branches(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> "Branches":
         n, sets = problem.c.size, problem.sets
-        graph = (problem.unchecked(sets=Sets.of((), (), problem.column_names)) if sets else problem).adjacency
-        # Both ends of a lone conflict give the same two children, so only the first is listed.
+        pairs = distinct_pairs(np.r_[problem.pairs, _complements(problem)], n)
+        graph = problem.unchecked(pairs=pairs, sets=Sets.of((), (), problem.column_names)).adjacency
+        # A member with one neighbour gives that one's children, or weaker ones. Of a lone conflict, the first is kept.
         degree = np.diff(graph.indptr)
-        degree[problem.pairs[(degree[problem.pairs] == 1).all(axis=1), 1]] = 0
+        is_leaf = degree[pairs] == 1
+        is_leaf[:, 0] &= ~is_leaf[:, 1]
+        degree[pairs[is_leaf]] = 0
         members = np.flatnonzero(degree)
         lists = np.concatenate([np.arange(n), graph.indices, sets.members])
         indptrs, integers = (n + graph.indptr, n + graph.nnz + sets.indptr), np.flatnonzero(problem.integer)
         a, b, c, d, e, f = (part.astype(np.int64) for part in (lists, *indptrs, sets.order, members, integers))
         gains, seen = np.zeros((2, 2, 2 * n + len(sets) + 1))
         return cls(a, b, c, d, e, f, gains, seen)
+
+
+def _complements(problem: Problem) -> Ints:
+    """Return each binary with the member that is 1 less it. That conflict lets an indicator's branch decide it."""
+    A, is_binary = problem.A, problem.integer & (problem.lower >= 0) & (problem.upper <= 1)
+    rows = np.flatnonzero((np.diff(A.indptr) == 2) & (problem.row_lower == problem.row_upper))
+    first, sides = A.indptr[rows], np.tile(problem.row_upper[rows], 2)
+    own, other = np.r_[first, first + 1], np.r_[first + 1, first]
+    fits = is_binary[A.indices[own]] & (A.data[own] == sides) & np.isin(A.indices[other], problem.pairs)
+    return np.column_stack([A.indices[own], A.indices[other]])[fits]
 
 
 class Choices(NamedTuple):

@@ -8,6 +8,7 @@ from lpccmat.points.incumbent import Incumbent
 from lpccmat.problem import Problem
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.tree.engine import TreeEngine
+from lpccmat.solving.tree.learner import Learner
 from lpccmat.solving.tree.queue import close_gaps
 from lpccmat.solving.tree.setup import LpKind
 from lpccmat.support.clock import Clock
@@ -43,6 +44,8 @@ def rehearse(kind: LpKind) -> None:
     problem, clock = Problem([1, 1], [[1, 1]], row_lower=3, upper=2, conflicts=[(0, 1)]), Clock(threads=1)
     engine = TreeEngine(Formulation(problem, Incumbent(problem, clock), reduce=False), clock, kind)
     engine.explore(0, 1.0)
+    if kind != "highs":
+        Learner(engine.root, clock).explore(0, 1.0)
     close_gaps(engine.shared.queue, np.empty(0, np.int64))
     if kind == "dense":
         load_first(engine.root.reference, slots := engine.root.reference.slots(1, engine.root.box), engine.root.basis)

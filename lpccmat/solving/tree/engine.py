@@ -10,15 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from lpccmat.lp.certificate import SMALLEST
 from lpccmat.lp.simplex import SECOND
-from lpccmat.lp.tolerances import GAP, ZERO
 from lpccmat.solving.engines.mip import Mip
 from lpccmat.solving.formulation import Formulation
 from lpccmat.solving.tree.domain import LENGTH
 from lpccmat.solving.tree.exploring import FULL, IDLE, POINT, SPENT, explore
 from lpccmat.solving.tree.fallback import Verdict
-from lpccmat.solving.tree.nodes import CLOSE, HELD, LPS, NODES, REOPEN, Shared, Worker, release
+from lpccmat.solving.tree.nodes import (
+    CLOSE,
+    HAS_INFERRED,
+    HELD,
+    LP_WORK,
+    LPS,
+    NODES,
+    REOPEN,
+    Shared,
+    Worker,
+    release,
+    set_limits,
+)
 from lpccmat.solving.tree.queue import COUNT, LOST, Queue, has_room, hold
 from lpccmat.solving.tree.records import HEADER, SIZE, OpenNodes, basis_words
 from lpccmat.solving.tree.setup import LpKind, Root, TreeThread
@@ -27,6 +37,8 @@ from lpccmat.support.linear import Box
 
 TROUBLED_NODES, TROUBLED_SHARE = 100, 0.1
 """An LP is in trouble once it has handed this many nodes to HiGHS, and this share of those that it solved."""
+
+GAINFUL = 0.2
 
 LONGEST_CALL = 0.1
 """The seconds of work between two looks at the clock."""
@@ -53,7 +65,6 @@ class TreeEngine:
         self.root, self.formulation, self.kind = Root(formulation, clock, kind), formulation, kind
         self._incumbent, self._clock, self._now = formulation.incumbent, clock, now or (lambda: clock.meter.seconds)
         self._mip, self._uses_mip, self._awaits_root = mip, mip is not None, kind != "dense"
-        self._is_checkable = bool(np.abs(formulation.problem.A.data).min(initial=1.0) > SMALLEST)
         self._start([self.root.columns])
 
     def within(self, boxes: Sequence[Box]) -> "TreeEngine":
@@ -66,7 +77,7 @@ class TreeEngine:
     def _start(self, boxes: Sequence[Box]) -> None:
         root, self._threads = self.root, dict[int, TreeThread]()
         queue = Queue.of(OpenNodes.of_boxes(boxes, root.columns, root.basis), self._clock.threads)
-        self.shared = Shared(root.branches, queue, np.zeros(2))
+        self.shared = Shared.of(root.branches, root.pool, queue)
         # A thread holds its own lock while it uses the queue. One that replaces the queue holds them all, and the gate.
         self._using, self._gate = [threading.Lock() for _ in queue.held], threading.Lock()
         self.troubled, self.unbounded, self._is_full = 0, False, False
@@ -74,7 +85,13 @@ class TreeEngine:
     @property
     def bound(self) -> float:
         queue = self.shared.queue
-        return min(float(queue.least[0]), float(queue.closed.min()))  # in this order, as a node is closed and let go
+        least = min(float(queue.least[0]), float(queue.closed.min()))  # in this order, as a node is closed and let go
+        return min(least, self._inferred)
+
+    @property
+    def _inferred(self) -> float:
+        """The bound of what inference has ruled out, which may have rested on the cutoff."""
+        return self._incumbent.cutoff if self.shared.limits[HAS_INFERRED] else np.inf
 
     @property
     def root_bound(self) -> float:
@@ -95,6 +112,12 @@ class TreeEngine:
 
     def _tally(self, what: int) -> int:
         return sum(int(thread.worker.tally[what]) for thread in list(self._threads.values()))
+
+    @property
+    def gains_by_inference(self) -> bool:
+        """Whether propagation or learning has earned a good share of the work beyond its cost."""
+        threads = list(self._threads.values())
+        return any(own.worker.accounts[:LP_WORK].max() > GAINFUL * own.lp.work[0] for own in threads)
 
     @property
     def in_trouble(self) -> bool:
@@ -128,7 +151,7 @@ class TreeEngine:
                 record = self._threads[k].worker.records[HELD]
                 parts.append(OpenNodes(queue.held[[k]], record[[SIZE]], record[: record[SIZE]]))
             closed = np.concatenate([queue.closed, *(bounds[bounds >= cutoff] for bounds in (keys, queue.held))]).min()
-            return float(closed), OpenNodes.joined([queue.nodes_below(cutoff), *parts])
+            return min(float(closed), self._inferred), OpenNodes.joined([queue.nodes_below(cutoff), *parts])
 
     def start_from(self, nodes: OpenNodes) -> None:
         """Forget the nodes so far, open and closed, and take these. No thread may be at work."""
@@ -158,16 +181,16 @@ class TreeEngine:
 
     def _advance(self, own: TreeThread, seconds: float) -> int:
         """Call the tree once, and deal with what it hands back."""
-        worker, cutoff = own.worker, self._incumbent.cutoff
-        is_for_highs = self._awaits_root or self._uses_mip or not self._is_checkable
-        self.shared.limits[:] = cutoff, min(self._incumbent.best[0], cutoff + GAP * abs(cutoff) + ZERO)
+        worker = own.worker
+        is_for_highs = self._awaits_root or self._uses_mip or not self.root.is_checkable
+        set_limits(self.shared, self._incumbent)
         work = 0 if is_for_highs else int(SECOND * seconds) + 1
         reason: int = self._call(explore, worker, own.lp, work)
         if reason == FULL:
             self._make_room()
         elif reason > SPENT:
-            if reason == POINT and np.isfinite(x := worker.choices.x).all():
-                self.formulation.offer(np.where(np.abs(x) > ZERO, x, 0.0), snap=True)
+            if reason == POINT:
+                own.offer_point()
             self._call(release, worker, *self._verdict(own, is_for_highs))
         return reason
 

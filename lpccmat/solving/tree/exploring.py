@@ -9,6 +9,7 @@ import numpy as np
 from lpccmat.lp.seam import NodeLp, keep, load, objective
 from lpccmat.lp.simplex import OPTIMAL, SECOND, copy
 from lpccmat.solving.tree.domain import LENGTH
+from lpccmat.solving.tree.inference import infer, return_to_root
 from lpccmat.solving.tree.nodes import (
     ABOVE,
     CLOSED,
@@ -16,6 +17,7 @@ from lpccmat.solving.tree.nodes import (
     DECISION,
     DIVED,
     HELD,
+    IMPLIED,
     LPS,
     NODES,
     OUTCOME,
@@ -25,12 +27,11 @@ from lpccmat.solving.tree.nodes import (
     closes,
     enter,
     leave,
-    solve_node,
     write_node,
 )
 from lpccmat.solving.tree.queue import COUNT, has_room, hold, is_crowded, pop
 from lpccmat.solving.tree.records import HEADER, read_record
-from lpccmat.solving.tree.splitting import cutting_off, split
+from lpccmat.solving.tree.splitting import cutting_off, solve_and_learn, split
 from lpccmat.support.kernels import kernel, lean
 
 REACH = 0.5
@@ -69,16 +70,20 @@ def explore(shared: Shared, worker: Worker, lp: NodeLp, work: int) -> int:
 def _take_up(shared: Shared, worker: Worker, lp: NodeLp, until: int) -> tuple[int, float]:
     """Search from the node that is held. Return why that ends, and the bound of the node that is held then, if any."""
     domain, record, node = worker.domain, worker.records[HELD], worker.slots[STACK]
-    bound = shared.queue.held[worker.thread]
+    bound, is_for_highs = shared.queue.held[worker.thread], lp.work[0] >= until
+    if not is_for_highs and not return_to_root(shared, worker, lp):
+        return SPENT, np.inf
     if not read_record(record, domain, shared.branches, worker.code_words):
         return SPENT, np.inf
     if not _reserve(shared, worker):
         return FULL, bound
-    if lp.work[0] >= until:
+    if is_for_highs:
         return TROUBLE, bound
+    if not infer(shared, worker, lp):
+        return SPENT, np.inf
     node[ABOVE], node[DECISION] = domain.sizes[LENGTH], -1
     load(lp, STACK, worker.codes)
-    solve_node(shared, worker, lp, STACK, 0)
+    solve_and_learn(shared, worker, lp, STACK, 0)
     worker.tally[LPS] += 1
     if node[OUTCOME] == CLOSED:
         return SPENT, np.inf
@@ -117,6 +122,8 @@ def _dive(shared: Shared, worker: Worker, lp: NodeLp, until: int) -> tuple[int, 
             if is_kept:
                 is_fresh &= keep(lp, child, place)
                 copy(nodes[place], nodes[child])
+                for k in range(int(nodes[child, IMPLIED])):
+                    copy(worker.implied[place, k], worker.implied[child, k])
             elif nodes[child, OUTCOME] != CLOSED:
                 leave(shared, worker, lp, child)
         top += int(stays) + int(both) - 1

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lpccmat.lp.certificate import broken_row
-from lpccmat.lp.checked import Answer, CheckedLp
-from lpccmat.lp.highs import DEVEX, Outcome
+from lpccmat.lp.checked import BRIEF_STEPS, Answer, CheckedLp
+from lpccmat.lp.highs import DEVEX, MAX_INDEX, Outcome
 from lpccmat.lp.tolerances import ROW, ZERO
 from lpccmat.solving.engines.mip import Mip
 from lpccmat.solving.formulation import Formulation
@@ -41,14 +41,29 @@ class Fallback:
         self.unbounded = False
 
     def settle(self, bound: float, *, is_root: bool = False) -> Verdict:
-        """Close or split the node. A root that has an optimum is only reopened, so that the tree splits it."""
-        answer = self._solve()
+        """Close or split the node. A root that has an optimum is only reopened, so that the tree splits it.
+
+        Below the root, the tree branches past an LP that HiGHS does not settle at once, if any branch is left.
+        """
+        inside = self._inside()
+        is_brief = bool(self._worker.domain.sizes[LENGTH] and self._list(inside, ZERO, True))
+        answer = self._solve(brief=is_brief)
         if answer.outcome is Outcome.UNBOUNDED and answer.x is not None:
             return self._settle_unbounded(bound, answer.x, None)
+        if is_brief and answer.outcome is Outcome.FAILED:
+            count = 0 if answer.x is None else self._list(answer.x, ZERO, True)
+            return self._branch(max(bound, answer.bound.value), count or self._list(inside, ZERO, True))
         bound = self._take_in(answer, bound, is_root)
         if is_root and answer.outcome is Outcome.OPTIMAL and bound < self._incumbent.cutoff:
             return Verdict(REOPEN, bound)
         return self._by_point(bound, answer.x)
+
+    def _inside(self) -> Floats:
+        """Return a point that every open conflict, set and bounded integer cuts off."""
+        (lower, upper), integer = self._box, self._formulation.problem.integer
+        middle = np.where(np.isfinite(lower - upper), np.floor(np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2), 0)
+        x: Floats = np.where(integer, middle + 0.5 * np.isfinite(lower - upper), 1.0)
+        return np.where(lower < upper, x, lower)
 
     def settle_by_mip(self, bound: float, mip: Mip, on_bound: Callable[[float], None]) -> tuple[Verdict, bool]:
         """Return the verdict, and whether the MIP is of further use. ``on_bound`` gets each bound along the way."""
@@ -82,12 +97,13 @@ class Fallback:
         lower, upper = self._worker.domain.box[:, : self._choices.x.size].copy()
         return lower, upper
 
-    def _solve(self, cutoff: float | None = None) -> Answer:
+    def _solve(self, cutoff: float | None = None, *, brief: bool = False) -> Answer:
         worker, solver = self._worker, self.lp.solver
+        solver.most_steps = BRIEF_STEPS + self._formulation.problem.A.shape[0] if brief else MAX_INDEX
         self.lp.set_bounds(*self._box)
         if worker.domain.sizes[LENGTH]:
             solver.set_basis(worker.codes.copy())
-        answer = self.lp.solve(cutoff=self._incumbent.best[0] if cutoff is None else cutoff)
+        answer = self.lp.solve(cutoff=self._incumbent.best[0] if cutoff is None else cutoff, brief=brief)
         if answer.outcome is Outcome.STOPPED:
             raise OutOfTime
         if answer.outcome is not Outcome.INFEASIBLE:

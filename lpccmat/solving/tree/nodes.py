@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lpccmat.lp.certificate import NodeCheck, node_bound
-from lpccmat.lp.seam import NodeLp, multipliers, objective, point, solve, store
+from lpccmat.lp.seam import NodeLp, multipliers, objective, point, set_bounds, solve, store
 from lpccmat.lp.simplex import CUT_OFF, EMPTY, FAILED, STEPS
-from lpccmat.lp.tolerances import TIE
+from lpccmat.lp.tolerances import GAP, TIE, ZERO
+from lpccmat.points.incumbent import Incumbent
 from lpccmat.solving.tree.branching import Branches, Choices
-from lpccmat.solving.tree.domain import LENGTH, Domain, backtrack, decide
+from lpccmat.solving.tree.domain import CHANGES, FOLLOWED, LENGTH, Domain, backtrack, decide, list_changed, tighten
+from lpccmat.solving.tree.learning import Analysis
+from lpccmat.solving.tree.nogoods import Nogoods, Pool
+from lpccmat.solving.tree.propagation import Rules
 from lpccmat.solving.tree.queue import Queue, hold, push
-from lpccmat.solving.tree.records import HEADER, basis_words, codes_as_words, write_record
+from lpccmat.solving.tree.records import write_record
 from lpccmat.support.arrays import Flags, Floats, Ints
 from lpccmat.support.kernels import kernel, lean
 
@@ -21,13 +25,21 @@ STACK = 4
 CLOSED = FAILED + 1
 """The outcome of a node whose LP's claim has passed the check."""
 
-CUTOFF, AIM = range(2)
+CUTOFF, AIM, HAS_INFERRED = range(3)
 
-NODES, LPS, DIVED = range(3)
-"""A thread's tally: its nodes; its LPs, with the trials; and its nodes on dives away from the weakest bound."""
+NODES, LPS, DIVED, REFUTED = range(4)
+"""A thread's tally: its nodes; its LPs, with the trials; its nodes on dives away from the weakest bound; and its
+clashes at the root."""
 
-ABOVE, DECISION, AT, OUTCOME = range(4)
-"""A slot's node: the length of its parent's path, its own decision or -1, and what became of its LP."""
+PROPAGATING, LEARNING, LP_WORK, STEP_WORK = range(4)
+"""The accounts of `lpccmat.solving.tree.inference`; the mean work of an LP; and that of a step of inference."""
+
+SHARE = 0.02
+"""Each account gets this share of the LPs' work."""
+
+ABOVE, DECISION, AT, OUTCOME, IMPLIED = range(5)
+"""A slot's node: the length of its parent's path, its own decision or -1, what became of its LP, and the number of
+changes that followed from the decision."""
 
 HELD, OUTGOING = range(2)
 
@@ -39,36 +51,47 @@ class Shared(NamedTuple):
     """What all threads share.
 
     A bound of ``limits[CUTOFF]`` closes a node. The simplex method aims for ``limits[AIM]``, a little past it, so that
-    the checked bound still reaches the cutoff.
+    the checked bound still reaches the cutoff. ``limits[HAS_INFERRED]`` says that inference has ruled out some points.
     """
 
     branches: Branches
+    pool: Pool
     queue: Queue
     limits: Floats
+
+    @classmethod
+    def of(cls, branches: Branches, pool: Pool, queue: Queue) -> "Shared":
+        return cls(branches, pool, queue, np.zeros(3))
+
+
+def set_limits(shared: Shared, incumbent: Incumbent) -> None:
+    cutoff = incumbent.cutoff
+    shared.limits[:HAS_INFERRED] = cutoff, min(incumbent.best[0], cutoff + GAP * abs(cutoff) + ZERO)
 
 
 class Worker(NamedTuple):
     """What one thread works with.
 
-    A node that it holds between calls is in ``records[HELD]``, and its basis is in ``codes``, alias ``code_words``.
+    It signs its nogoods in the pool as ``writer``; with -1 it keeps them to itself. ``implied`` has the side, reason
+    and value of each change that followed from a slot's decision. A node that it holds between calls is in
+    ``records[HELD]``, and its basis is in ``codes``, alias ``code_words``.
     """
 
     thread: int
+    writer: int
     domain: Domain
+    rules: Rules
+    nogoods: Nogoods
+    analysis: Analysis
     choices: Choices
     check: NodeCheck
     slots: Floats
+    implied: Floats
     codes: Flags
     code_words: Ints
     records: Ints
     tally: Ints
-
-    @classmethod
-    def of(cls, thread: int, branches: Branches, check: NodeCheck, box: Floats, slots: int) -> "Worker":
-        domain, choices = Domain.of(box, check.cost.size), Choices.of(branches)
-        basis = codes_as_words(np.zeros(box.shape[1], np.uint8))
-        records = np.zeros((2, HEADER + 2 * domain.decisions.size + basis_words(box.shape[1])), np.int64)
-        return cls(thread, domain, choices, check, np.zeros((slots, 4)), *basis, records, np.zeros(3, np.int64))
+    accounts: Floats
 
 
 @lean
@@ -76,7 +99,20 @@ def enter(shared: Shared, worker: Worker, slot: int) -> bool:
     """Take the domain to a slot's node, whose parent is on the path. Say whether its box has a point."""
     node = worker.slots[slot]
     backtrack(worker.domain, int(node[ABOVE]))
-    return node[DECISION] < 0 or decide(worker.domain, shared.branches, int(node[DECISION]), node[AT])
+    if node[DECISION] < 0:
+        return True
+    is_possible = decide(worker.domain, shared.branches, int(node[DECISION]), node[AT])
+    for change in worker.implied[slot, : int(node[IMPLIED])]:
+        tighten(worker.domain, int(change[0]), change[2], int(change[1]))
+    if node[OUTCOME] != CLOSED:
+        worker.domain.sizes[FOLLOWED] = worker.domain.sizes[CHANGES]
+    return is_possible
+
+
+@lean
+def show_changes(worker: Worker, lp: NodeLp, slot: int, first: int) -> None:
+    """Give a slot's LP the bounds that have moved from this change on."""
+    set_bounds(lp, slot, worker.domain.changed[: list_changed(worker.domain, first)])
 
 
 @lean
@@ -89,15 +125,23 @@ def closes(shared: Shared, worker: Worker, bound: float) -> bool:
 
 
 @lean
-def solve_node(shared: Shared, worker: Worker, lp: NodeLp, slot: int, steps: int) -> None:
-    """Take at most so many steps on the slot that was entered; with 0, as many as a sound solve may need."""
-    cutoff, outcome = shared.limits[CUTOFF], solve(lp, slot, shared.limits[AIM], steps or STEPS * worker.codes.size)
-    if outcome == EMPTY or objective(lp, slot) >= cutoff:
-        if closes(shared, worker, _checked_bound(worker, lp, slot, outcome == EMPTY, cutoff)):
+def solve_node(shared: Shared, worker: Worker, lp: NodeLp, slot: int, steps: int) -> int:
+    """Take at most so many steps on the slot that was entered; with 0, as many as a sound solve may need.
+
+    Return the LP's own claim.
+    """
+    cutoff, before, accounts = shared.limits[CUTOFF], lp.work[0], worker.accounts
+    outcome = claim = solve(lp, slot, shared.limits[AIM], steps or STEPS * worker.codes.size)
+    if claim == EMPTY or objective(lp, slot) >= cutoff:
+        if closes(shared, worker, _checked_bound(worker, lp, slot, claim == EMPTY, cutoff)):
             outcome = CLOSED
-        elif CUT_OFF <= outcome <= EMPTY:
+        elif CUT_OFF <= claim <= EMPTY:
             outcome = FAILED
-    worker.slots[slot, OUTCOME] = outcome
+    worker.slots[slot, OUTCOME], spent = outcome, lp.work[0] - before + 20 * worker.codes.size
+    accounts[LP_WORK] += 0.05 * (spent - accounts[LP_WORK])
+    for account in range(LP_WORK):
+        accounts[account] += SHARE * spent
+    return claim
 
 
 @lean

@@ -8,7 +8,7 @@ from lpccmat.lp.simplex import copy
 from lpccmat.solving.tree.records import HEADER, SIZE, OpenNodes
 from lpccmat.support.arrays import Floats, Ints, ranges
 from lpccmat.support.kernels import kernel, lean
-from lpccmat.support.kernels.instructions import atomic_add, atomic_load, spin
+from lpccmat.support.kernels.instructions import lock, unlock
 
 QUEUE_BYTES = 300_000_000
 """The most that a tree's open nodes take. From about half of that, it is *crowded* and goes depth first."""
@@ -19,8 +19,8 @@ FIRST_ROOM = 16_000
 LOOK_BACK = 256
 """A crowded queue gives out the node with the tightest bound among this many, since that one closes soonest."""
 
-TICKET, SERVED, COUNT, USED, LIVE, CROWD, LOST = range(7)
-"""The lock; the nodes; the words that are written, in use, and a crowd; and the nodes that found no room."""
+COUNT, USED, LIVE, CROWD, LOST = range(2, 7)
+"""After the lock: the nodes; the words that are written, in use, and a crowd; and the nodes that found no room."""
 
 
 class Queue(NamedTuple):
@@ -100,7 +100,7 @@ def has_room(queue: Queue) -> bool:
 
 @lean
 def push(queue: Queue, thread: int, bound: float, record: Ints) -> None:
-    _lock(queue)
+    lock(queue.counts)
     start, size = queue.counts[USED], record[SIZE]
     if start + size <= queue.words.size and queue.counts[COUNT] < queue.keys.size:
         copy(queue.words[start : start + size], record)
@@ -115,7 +115,7 @@ def push(queue: Queue, thread: int, bound: float, record: Ints) -> None:
 @lean
 def pop(queue: Queue, thread: int, cutoff: float, record: Ints) -> bool:
     """Take the next node, if there is one. The thread holds none."""
-    _lock(queue)
+    lock(queue.counts)
     count, k = queue.counts[COUNT], 0
     if count and queue.keys[0] >= cutoff:
         queue.closed[thread], count, queue.counts[LIVE] = min(queue.closed[thread], queue.keys[0]), 0, 0
@@ -137,16 +137,9 @@ def pop(queue: Queue, thread: int, cutoff: float, record: Ints) -> bool:
 @lean
 def hold(queue: Queue, thread: int, bound: float) -> None:
     """Give the bound of what a thread still holds, which is infinite if that is nothing."""
-    _lock(queue)
+    lock(queue.counts)
     queue.held[thread] = bound
     _unlock(queue)
-
-
-@lean
-def _lock(queue: Queue) -> None:
-    ticket = atomic_add(queue.counts, TICKET, 1)
-    while atomic_load(queue.counts, SERVED) != ticket:
-        spin()
 
 
 @lean
@@ -155,7 +148,7 @@ def _unlock(queue: Queue) -> None:
     for bound in queue.held:
         least = min(least, bound)
     queue.least[0] = least
-    atomic_add(queue.counts, SERVED, 1)
+    unlock(queue.counts)
 
 
 @lean

@@ -2,29 +2,39 @@
 
 import numpy as np
 
-from lpccmat.lp.seam import NodeLp, fork, objective, point, set_bounds, slopes
-from lpccmat.lp.simplex import ARTIFICIAL, OPTIMAL, PAUSED
+from lpccmat.lp.seam import NodeLp, fork, objective, point, slopes
+from lpccmat.lp.simplex import ARTIFICIAL, EMPTY, OPTIMAL, PAUSED
 from lpccmat.lp.tolerances import ZERO
 from lpccmat.solving.tree.branching import FORCED, TRIALS, learn, list_choices, list_moves, rank
 from lpccmat.solving.tree.domain import CHANGES, DROPPED, LENGTH, backtrack
+from lpccmat.solving.tree.inference import infer, keep_implied, learn_from_lp
 from lpccmat.solving.tree.nodes import (
     ABOVE,
     AIM,
     AT,
     CLOSED,
     DECISION,
+    IMPLIED,
     LPS,
     NODES,
     OUTCOME,
     Shared,
     Worker,
     enter,
+    show_changes,
     solve_node,
 )
 from lpccmat.support.kernels import lean
 
 RELIABLE, TRIAL_STEPS = 4, 25
 """Observations on each side that make a pseudocost reliable, and steps in a trial."""
+
+
+@lean
+def solve_and_learn(shared: Shared, worker: Worker, lp: NodeLp, slot: int, steps: int) -> None:
+    claim = solve_node(shared, worker, lp, slot, steps)
+    if worker.slots[slot, OUTCOME] == CLOSED:
+        learn_from_lp(shared, worker, lp, claim == EMPTY)
 
 
 @lean
@@ -65,7 +75,7 @@ def split(shared: Shared, worker: Worker, lp: NodeLp, parent: int, count: int, l
     for child in range(children, children + 2 * tried):
         if nodes[child, OUTCOME] == PAUSED:
             enter(shared, worker, child)
-            solve_node(shared, worker, lp, child, 0)
+            solve_and_learn(shared, worker, lp, child, 0)
     backtrack(worker.domain, length)
     worker.tally[NODES] += 2
     if nodes[children, OUTCOME] == OPTIMAL and nodes[children + 1, OUTCOME] == OPTIMAL:
@@ -83,11 +93,12 @@ def _solve_children(
     for side in range(2):
         child, distance, node = children + side, choices.distance[side, k], worker.slots[children + side]
         node[ABOVE], node[DECISION], node[AT] = length, 2 * choices.branch[k] + side, choices.at[side, k]
-        node[OUTCOME] = CLOSED
+        node[OUTCOME], node[IMPLIED] = CLOSED, 0
         fork(lp, parent, child)
-        if enter(shared, worker, child):
-            set_bounds(lp, child, domain.changed[changes : domain.sizes[CHANGES]])
-            solve_node(shared, worker, lp, child, steps)
+        if enter(shared, worker, child) and infer(shared, worker, lp):
+            keep_implied(worker, child)
+            show_changes(worker, lp, child, changes)
+            solve_and_learn(shared, worker, lp, child, steps)
             worker.tally[LPS] += 1
         backtrack(domain, length)
         gain = (shared.limits[AIM] if node[OUTCOME] == CLOSED else objective(lp, child)) - objective(lp, parent)

@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
 
 
 def lean(function: Function) -> Function:
-    """Make a part of the kernels that call it. It may make and return no array.
+    """Make a part of the kernels that call it. It may make no array, and only another such part may get one from it.
 
     It counts no references, so that calls and views cost next to nothing. From Python it runs as Python.
     """

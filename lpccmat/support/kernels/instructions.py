@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from lpccmat.support.arrays import Ints
-from lpccmat.support.kernels import intrinsic
+from lpccmat.support.kernels import intrinsic, lean
 
 _ATOMIC = threading.Lock()
 
@@ -86,3 +86,16 @@ def _nothing(_: Any) -> Any:
 def spin() -> None:
     """Wait for another thread. In Python, that one needs the GIL."""
     time.sleep(0)
+
+
+@lean
+def lock(tickets: Ints) -> None:
+    """Wait for a turn. The first two entries are the lock: the next ticket, and the one that is served."""
+    ticket = atomic_add(tickets, 0, 1)
+    while atomic_load(tickets, 1) != ticket:
+        spin()
+
+
+@lean
+def unlock(tickets: Ints) -> None:
+    atomic_add(tickets, 1, 1)
