@@ -111,6 +111,10 @@ def test_solve_is_right_with_learning_and_restarts_from_the_first_node(count):
     assert total["restarts"] > total["ended by learning"] > count / 20
 
 
+def test_big_ms_are_not_taken_for_the_weights_that_pruning_has_left():
+    assert not learning.trial(18448)[1]
+
+
 def cuts_of(problem, separator):
     """Return the rows that some rounds of one separator leave, as ``a·x >= lower``."""
     clock = Clock(30, 1)

@@ -212,8 +212,6 @@ class CheckedLp:
             solver.set_cutoff(np.inf)
             if first.outcome is Outcome.CUT_OFF:
                 yield solver.claim(solver.run())
-        if first.outcome is Outcome.OPTIMAL and first.x is not None and self._last is None:
-            yield from magnified(solver, first.x, self.program())
         if self._substituted.any():
             yield self._with_integers_substituted()
         if first.outcome is Outcome.INFEASIBLE:
@@ -226,6 +224,9 @@ class CheckedLp:
             yield solver.claim(solver.run_afresh(**options))
         if entries <= rational.MOST_ENTRIES:
             yield rational.solve(self.program(), self._clock)
+        # This comes last, since its point can use the rows' tolerance to pass the exact optimum.
+        if first.outcome is Outcome.OPTIMAL and first.x is not None and self._last is None:
+            yield from magnified(solver, first.x, self.program())
 
     @property
     def _substituted(self) -> Bools:

@@ -30,9 +30,9 @@ SNAP = 4
 WIDEST_ROW, WIDEST_COST = 12, 20
 """No scaled entry, and no scaled cost, is more than about this many bits above 1."""
 
-PRUNED, PRUNED_ROUNDS = 0.1, 4
-"""If more than this share of the entries stay far off, the small ones are taken for what pruning left of zeros, as in a
-trained network. In further rounds, the sides and the large entries of each row decide."""
+PRUNED, FEW, PRUNED_ROUNDS = 0.1, 30, 4
+"""A matrix counts as pruned if this share of its entries stay far off, and a few more than a big-M in each row would.
+Its small entries are then what is left of zeros, so in further rounds the sides and the large entries decide."""
 
 RESIDUE_BITS = 38
 
@@ -63,7 +63,7 @@ def exponents(lp: LinearProgram, fixed: Bools) -> tuple[Ints, Ints, int]:
     for done in range(ROUNDS + PRUNED_ROUNDS):
         if done >= ROUNDS:
             off = (bits + fit[tail] - fit[head])[entries]
-            if done == ROUNDS and np.count_nonzero(np.abs(off) > 2 * OUTLIER) <= PRUNED * A.nnz:
+            if done == ROUNDS and np.count_nonzero(np.abs(off) > 2 * OUTLIER) <= max(PRUNED * A.nnz, m + FEW):
                 break
             below = np.repeat(reduce_rows(np.maximum, off, A.indptr, 0.0), np.diff(A.indptr)) - off
             weight[entries] = say = 1 / (1 + (below / OUTLIER) ** 2) ** 2

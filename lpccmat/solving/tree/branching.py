@@ -66,7 +66,8 @@ def _complements(problem: Problem) -> Ints:
     first, sides = A.indptr[rows], np.tile(problem.row_upper[rows], 2)
     own, other = np.r_[first, first + 1], np.r_[first + 1, first]
     fits = is_binary[A.indices[own]] & (A.data[own] == sides) & np.isin(A.indices[other], problem.pairs)
-    return np.column_stack([A.indices[own], A.indices[other]])[fits]
+    pairs: Ints = np.column_stack([A.indices[own], A.indices[other]])[fits]
+    return pairs
 
 
 class Choices(NamedTuple):
