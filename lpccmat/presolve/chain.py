@@ -48,11 +48,6 @@ class Chain(NamedTuple):
     touched: Flags
     pending: Flags
 
-    @property
-    def pairs(self) -> Ints:
-        pairs: Ints = self.indices[self.own[self.own[:, 0] != self.own[:, 1]]].astype(np.int64)
-        return pairs
-
     def tighten(self, box: Box, clock: Clock) -> None:
         """Narrow a box in place, for as long as there is time."""
         count, chunk = self.sides.size, 1 + BETWEEN_LOOKS // self.budget

@@ -9,11 +9,12 @@ from lpccmat.lp.simplex import box_of
 from lpccmat.lp.sparse import SparseLp, basis_of
 from lpccmat.lp.sparse.bases import is_current, row_at
 from lpccmat.lp.sparse.solves import add_to, clear, solve_row
+from lpccmat.lp.warm import FILL
 from lpccmat.support.arrays import Flags, Floats, Ints, Matrix, canonical
 from lpccmat.support.kernels import kernel, lean
 from lpccmat.support.linear import LinearProgram
 
-FILL, MOST_ENTRIES = 16, 1_000_000
+MOST_ENTRIES = 1_000_000
 
 Csr: TypeAlias = tuple[Ints, Ints, Floats]
 
